@@ -1,0 +1,78 @@
+"""Quantitative susceptibility mapping that shows what causes each streak, and removes it.
+
+The names in `__all__` are the public interface; the modules behind them may move. Fields and
+susceptibility are in ppm, times in seconds, and lengths in mm.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qsmkit._version import __version__
+
+if TYPE_CHECKING:
+    from qsmkit.core.errors import Cancelled, InputError
+    from qsmkit.core.kspace import simulate_field
+    from qsmkit.core.localfield import LocalField, prepare_field
+    from qsmkit.core.volume import Volume
+    from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
+    from qsmkit.dipolelets.transform import Dipolelets
+    from qsmkit.dipolelets.weights import binary_weight, paper_weight, robust_weight
+    from qsmkit.dipolelets.windows import BandSettings
+    from qsmkit.io.volumes import read_volume, write_volume
+    from qsmkit.metrics import nrmse, xsim
+    from qsmkit.phantoms.head import SimulatedHead, simulate_head
+    from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
+
+__all__ = [
+    "BandSettings",
+    "Cancelled",
+    "Dipolelets",
+    "InputError",
+    "LocalField",
+    "Reconstruction",
+    "SimulatedHead",
+    "Source",
+    "SourceMap",
+    "SourceSettings",
+    "Volume",
+    "__version__",
+    "binary_weight",
+    "find_sources",
+    "invert",
+    "nrmse",
+    "paper_weight",
+    "prepare_field",
+    "read_volume",
+    "robust_weight",
+    "simulate_field",
+    "simulate_head",
+    "write_volume",
+    "xsim",
+]
+
+# Imported on first use: Slicer lacks some dependencies, and `qsmkit --help` needs none.
+_MODULES = {
+    "core.errors": ("Cancelled", "InputError"),
+    "core.kspace": ("simulate_field",),
+    "core.localfield": ("LocalField", "prepare_field"),
+    "core.volume": ("Volume",),
+    "dipolelets.sources": ("Source", "SourceMap", "SourceSettings"),
+    "dipolelets.transform": ("Dipolelets",),
+    "dipolelets.weights": ("binary_weight", "paper_weight", "robust_weight"),
+    "dipolelets.windows": ("BandSettings",),
+    "io.volumes": ("read_volume", "write_volume"),
+    "metrics": ("nrmse", "xsim"),
+    "phantoms.head": ("SimulatedHead", "simulate_head"),
+    "pipeline.streaks": ("Reconstruction", "find_sources", "invert"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"qsmkit.{module}"), name)
+    raise AttributeError(f"module 'qsmkit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

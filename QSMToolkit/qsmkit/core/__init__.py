@@ -1,0 +1,1 @@
+"""Grids, Fourier transforms, kernels, and what every step shares."""

@@ -1,0 +1,18 @@
+"""The failures that are reported to the user rather than shown as a traceback."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names its source, the cause and the remedy."""
+
+    def __init__(self, source: object, cause: str, remedy: str) -> None:
+        super().__init__(source, cause, remedy)
+        self.source = str(source)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause}. {self.remedy}."
+
+
+class Cancelled(Exception):
+    """Raised by a progress callback to stop the work that called it."""

@@ -1,0 +1,155 @@
+"""The one FFT wrapper: pyFFTW with stored plans where it is installed, scipy.fft otherwise."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from qsmkit.core.folders import cache_folder
+from qsmkit.core.threads import thread_count
+from qsmkit.core.volume import Array, Shape
+
+_ALIGNMENT_BYTES = 64
+# Below this size neither threads nor a measured plan repay what they cost.
+_SMALL_VOXELS = 64**3
+_PLANNING_SECONDS = 2.0
+
+
+def fast_size(size: int) -> int:
+    """The smallest multiple of 4, not below `size`, with no prime factor above 7."""
+    candidate = -(-size // 4) * 4
+    while True:
+        rest = candidate
+        for prime in (2, 3, 5, 7):
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            return candidate
+        candidate += 4
+
+
+class RealFft:
+    """Real float32 3D transforms of one shape, into arrays from `new_image` and `new_spectrum`.
+
+    Neither direction is scaled: a round trip multiplies by `size`, which callers fold into a
+    kernel. Set `repeated` when enough transforms follow to repay measuring a plan.
+    """
+
+    def __init__(self, shape: Shape, *, repeated: bool = False) -> None:
+        self.shape = tuple(shape)
+        self.spectrum_shape = (*shape[:-1], shape[-1] // 2 + 1)
+        self.size = int(np.prod(shape))
+        large = self.size > _SMALL_VOXELS
+        self._threads = thread_count() if large else 1
+        fftw = _fftw()
+        self._plans = self._plan(fftw, measure=repeated and large) if fftw else None
+
+    def new_image(self) -> Array:
+        return _aligned_zeros(self.shape, np.float32)
+
+    def new_spectrum(self) -> Array:
+        return _aligned_zeros(self.spectrum_shape, np.complex64)
+
+    def forward(self, image: Array, spectrum: Array) -> None:
+        """Transform `image` into `spectrum`, leaving `image` as it is."""
+        if self._plans:
+            self._plans[0].update_arrays(image, spectrum)
+            self._plans[0].execute()
+        else:
+            spectrum[...] = scipy.fft.rfftn(image, workers=self._threads)
+
+    def inverse(self, spectrum: Array, image: Array) -> None:
+        """Transform `spectrum` into `image`, destroying `spectrum`."""
+        if self._plans:
+            self._plans[1].update_arrays(spectrum, image)
+            self._plans[1].execute()
+        else:
+            image[...] = scipy.fft.irfftn(
+                spectrum, self.shape, norm="forward", overwrite_x=True, workers=self._threads
+            )
+
+    def spectrum_of(self, data: Array) -> Array:
+        """The half spectrum of any real array of this shape."""
+        image, spectrum = self.new_image(), self.new_spectrum()
+        image[...] = data
+        self.forward(image, spectrum)
+        return spectrum
+
+    def convolve(self, data: Array, kernel: Array) -> Array:
+        """F⁻¹ (kernel · F data), for a kernel given on the half spectrum."""
+        spectrum, image = self.spectrum_of(data), self.new_image()
+        spectrum *= kernel / np.float32(self.size)
+        self.inverse(spectrum, image)
+        return image
+
+    def _plan(self, fftw: ModuleType, *, measure: bool) -> tuple[Any, Any]:
+        image, spectrum = self.new_image(), self.new_spectrum()
+
+        def plan(*flags: str) -> tuple[Any, Any]:
+            options = {
+                "axes": (0, 1, 2),
+                "threads": self._threads,
+                "flags": flags,
+                "planning_timelimit": _PLANNING_SECONDS,
+            }
+            return (
+                fftw.FFTW(image, spectrum, **options),
+                fftw.FFTW(spectrum, image, direction="FFTW_BACKWARD", **options),
+            )
+
+        with contextlib.suppress(RuntimeError):  # Raised when no plan is stored for this shape.
+            return plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
+        if not measure:
+            return plan("FFTW_ESTIMATE")
+        plans = plan("FFTW_MEASURE")
+        _store_wisdom(fftw)
+        return plans
+
+
+def backend_name() -> str:
+    return "pyFFTW" if _fftw() else "scipy.fft"
+
+
+def _aligned_zeros(shape: Shape, dtype: type) -> Array:
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _ALIGNMENT_BYTES, np.uint8)
+    offset = -raw.ctypes.data % _ALIGNMENT_BYTES
+    return raw[offset : offset + size].view(dtype).reshape(shape)
+
+
+@cache
+def _fftw() -> ModuleType | None:
+    try:
+        import pyfftw
+    except ImportError:
+        return None
+    _load_wisdom(pyfftw)
+    module: ModuleType = pyfftw
+    return module
+
+
+def _wisdom_path() -> Path:
+    return cache_folder() / "fftw-float32.wisdom"
+
+
+def _load_wisdom(fftw: ModuleType) -> None:
+    # FFTW ignores wisdom that is damaged or from another version.
+    with contextlib.suppress(OSError):
+        fftw.import_wisdom((b"", _wisdom_path().read_bytes(), b""))
+
+
+def _store_wisdom(fftw: ModuleType) -> None:
+    _load_wisdom(fftw)  # Keep what other processes have stored since this one started.
+    path = _wisdom_path()
+    partial = path.with_suffix(f".{os.getpid()}")
+    with contextlib.suppress(OSError):  # A read-only cache only costs planning time.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(fftw.export_wisdom()[1])
+        partial.replace(path)

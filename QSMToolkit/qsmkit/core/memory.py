@@ -1,0 +1,48 @@
+"""Refusing work that cannot fit in memory, before it starts."""
+
+import contextlib
+import math
+import os
+import sys
+from pathlib import Path
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.volume import Shape, describe_shape
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def require_memory(source: object, shape: Shape, bytes_per_voxel: float) -> None:
+    needed, available = math.prod(shape) * bytes_per_voxel, available_bytes()
+    if needed > available:
+        raise InputError(
+            source,
+            f"working on {describe_shape(shape)} voxels needs about {needed / 1e9:.1f} GB of "
+            f"memory, and {available / 1e9:.1f} GB is available",
+            "Crop or downsample it, close other programs, or use a computer with more memory",
+        )
+
+
+def available_bytes() -> float:
+    """The tightest of the machine's, the container's and the process's limits."""
+    limits = [_machine_bytes()]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text(encoding="ascii")))
+    if sys.platform == "linux":
+        import resource
+
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if address_space != resource.RLIM_INFINITY:
+            limits.append(address_space)
+    return min(limits)
+
+
+def _machine_bytes() -> float:
+    try:
+        import psutil
+    except ImportError:  # Slicer does not bundle it; installed memory is the next best figure.
+        if hasattr(os, "sysconf"):
+            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        return math.inf
+    return float(psutil.virtual_memory().available)

@@ -1,0 +1,1 @@
+"""The dipole-let transform, and finding what causes streaks with it."""

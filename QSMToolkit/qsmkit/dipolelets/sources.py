@@ -1,0 +1,85 @@
+"""What the source finder takes and returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qsmkit.core.parameters import Record, parameter
+from qsmkit.core.volume import Vector, Volume
+
+PHASE_ERROR = "phase error"
+TRUE_SOURCE = "true source"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSettings(Record):
+    """What counts as a streak source, and as an error."""
+
+    min_strength: float = parameter(
+        10.0,
+        "Weakest spot listed",
+        "Near-cone signal that a spot must reach, in multiples of the scan's median.",
+        limits=(2, 1000),
+    )
+    error_share: float = parameter(
+        0.15,
+        "Error limit",
+        "A spot can be an error only if susceptibility leaves this share of its field unexplained.",
+        limits=(0, 1),
+    )
+    max_sources: int = parameter(
+        200,
+        "Most spots examined",
+        "The search stops after this many spots, taking the most conspicuous first.",
+        limits=(1, 10_000),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A spot from which streaks spread.
+
+    `position` is RAS mm, and `strength` its peak near-cone signal over the noise level.
+    `unexplained` is the share of the field's energy around it that no susceptibility inside it
+    can explain, and `outside` the share that lies beyond it. It is a "phase error" when
+    `unexplained` exceeds both `outside` and the error limit, and otherwise a "true source".
+    """
+
+    position: Vector
+    size_mm3: float
+    strength: float
+    verdict: str
+    unexplained: float
+    outside: float
+
+    @property
+    def is_error(self) -> bool:
+        return self.verdict == PHASE_ERROR
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SourceMap:
+    """A field's sources, strongest first.
+
+    `labels` holds n on the voxels of `sources[n - 1]`. `energy` is the near-cone energy in ppm².
+    `near_cone_share` is that energy over the energy of the field's fine detail: one figure for
+    the scan, which rises with noise and errors. `noise_level` is the median near-cone signal in
+    ppm once the errors are taken out.
+    """
+
+    sources: tuple[Source, ...]
+    labels: Volume
+    energy: Volume = field(repr=False)
+    near_cone_share: float
+    noise_level: float
+
+    def exclusion(self, chosen: Sequence[bool] | None = None) -> Volume:
+        """The voxels of the errors, or of the sources for which `chosen` is true."""
+        if chosen is None:
+            chosen = [source.is_error for source in self.sources]
+        if len(chosen) != len(self.sources):
+            raise ValueError(f"{len(chosen)} choices were given for {len(self.sources)} sources")
+        return self.labels.with_data(np.array([False, *chosen], bool)[self.labels.data])

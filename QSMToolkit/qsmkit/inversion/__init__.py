@@ -1,0 +1,1 @@
+"""Dipole inversion: from a local field to susceptibility."""

@@ -1,0 +1,1 @@
+"""One module per inversion method, each with a `METHOD` that turns a `Problem` into a `Solution`."""

@@ -1,0 +1,46 @@
+"""Truncated k-space division."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsmkit.core.fft import RealFft
+from qsmkit.core.kspace import dipole_kernel
+from qsmkit.core.methods import Method
+from qsmkit.core.parameters import Record, parameter
+from qsmkit.core.progress import Progress
+from qsmkit.inversion.problem import Problem, Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class TkdSettings(Record):
+    threshold: float = parameter(
+        0.15,
+        "Threshold",
+        "The kernel is not inverted where |D| is below this.",
+        limits=(0.001, 0.66),
+    )
+    truncation: str = parameter(
+        "clamp",
+        "Near the cone",
+        "Below the threshold, divide by the threshold itself (clamp), or drop the data (zero).",
+        choices=("clamp", "zero"),
+    )
+
+
+def solve(problem: Problem, settings: TkdSettings, progress: Progress) -> Solution:
+    """χ̂ = f̂ / D where |D| ≥ h, in ppm. Elsewhere χ̂ = sign(D) f̂ / h, or zero.
+
+    The zeroing form is that of section 1.1 in the dipole-let paper, arXiv:2510.24705.
+    """
+    progress(0.0, "Reconstructing")
+    field = problem.repaired_field()
+    kernel = dipole_kernel(field.grid)
+    size = np.abs(kernel)
+    inverse = np.sign(kernel) / np.maximum(size, np.float32(settings.threshold))
+    # On the cone itself the sign is rounding error, and would depend on the axis order.
+    inverse[size < (settings.threshold if settings.truncation == "zero" else 1e-5)] = 0
+    return Solution(RealFft(field.data.shape).convolve(field.data, inverse))
+
+
+METHOD = Method("tkd", "Direct division: the fastest, and the most streaked.", TkdSettings, solve)

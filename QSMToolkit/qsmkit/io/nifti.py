@@ -1,0 +1,95 @@
+"""NIfTI through nibabel, which accepts the sheared affines that ITK refuses."""
+
+from __future__ import annotations
+
+import gzip
+import logging
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.memory import require_memory
+from qsmkit.core.volume import SCANNER_B0, Array, Vector, Volume
+
+GZIP_MAGIC = b"\x1f\x8b"
+_SCANNER_SPACE, _ALIGNED_SPACE = 1, 2
+_MM_PER_UNIT_CODE = {1: 1000.0, 3: 0.001}
+_NIFTI2_HEADER_SIZES = ((540).to_bytes(4, "little"), (540).to_bytes(4, "big"))
+_BYTES_PER_VOXEL = 12
+
+
+def read_nifti(path: Path) -> Volume:
+    with _opened(path) as image:
+        if image.get_data_dtype().kind not in "iuf":
+            raise InputError(path, "its voxels are complex or colour values", "Give a scalar image")
+        require_memory(path, image.shape, _BYTES_PER_VOXEL)
+        with np.errstate(over="ignore"):  # What overflows is dropped later, with the NaNs.
+            data = image.get_fdata(dtype=np.float32, caching="unchanged")
+    affine, b0_direction, notices = _geometry(image.header)
+    return Volume(data, affine, b0_direction=b0_direction, name=str(path), notices=notices)
+
+
+def write_nifti(volume: Volume, path: Path) -> None:
+    image = nibabel.Nifti1Image(volume.data, volume.affine)
+    space = _SCANNER_SPACE if np.allclose(volume.b0_direction, SCANNER_B0) else _ALIGNED_SPACE
+    image.set_qform(volume.affine, space)
+    image.set_sform(volume.affine, space)
+    image.header.set_xyzt_units("mm")
+    content = image.to_bytes()
+    if path.suffix.lower() == ".gz":
+        # Floats hardly repeat, so run-length matching packs as well, several times faster.
+        packer = zlib.compressobj(1, wbits=16 + zlib.MAX_WBITS, strategy=zlib.Z_RLE)
+        content = packer.compress(content) + packer.flush()
+    path.write_bytes(content)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Open by content rather than by name, since browsers and mail unpack files silently."""
+    # nibabel would print the header faults that it repairs or raises.
+    logging.getLogger("nibabel.global").setLevel(logging.CRITICAL + 1)
+    if path.suffix.lower() in (".hdr", ".img"):
+        yield nibabel.Nifti1Pair.from_filename(path, mmap=False)
+        return
+    with path.open("rb") as raw:
+        stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == GZIP_MAGIC else raw
+        kind = (
+            nibabel.Nifti2Image if stream.read(4) in _NIFTI2_HEADER_SIZES else nibabel.Nifti1Image
+        )
+        stream.seek(0)
+        yield kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
+        stream.read(1)  # gzip verifies its checksum only on reaching the end.
+
+
+def _geometry(header: Any) -> tuple[Array, Vector, tuple[str, ...]]:
+    """Position comes from the sform, as in Slicer, and B0 from the form in scanner space."""
+    (sform, sform_code), (qform, qform_code) = header.get_sform(True), header.get_qform(True)
+    b0_direction, notices = SCANNER_B0, []
+    if sform_code and not (qform_code and not np.any(sform[:3, :3])):
+        affine = sform
+    elif qform_code:
+        affine = qform
+    else:
+        affine = np.diag([*header["pixdim"][1:4], 1.0])
+        notices.append("the file has no orientation, so B0 is taken along its third axis.")
+
+    if qform_code and not np.allclose(affine[:3, :3], qform[:3, :3], atol=2e-3):
+        if qform_code == _SCANNER_SPACE and sform_code != _SCANNER_SPACE:
+            x, y, z = affine[:3, :3] @ np.linalg.solve(qform[:3, :3], SCANNER_B0)
+            b0_direction = (x, y, z)
+            tilt = math.degrees(math.atan2(math.hypot(x, y), z))
+            notices.append(
+                f"the qform and sform differ, so B0 is taken from the qform ({tilt:.0f} degrees "
+                "from the sform's vertical)."
+            )
+        else:
+            notices.append("the qform and sform differ, and the sform is used.")
+    scale = _MM_PER_UNIT_CODE.get(int(header["xyzt_units"]) % 8, 1.0)
+    return np.diag([scale, scale, scale, 1.0]) @ affine, b0_direction, tuple(notices)

@@ -1,0 +1,53 @@
+"""NRRD through SimpleITK, whose world is LPS and whose arrays run (k, j, i)."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk  # noqa: N813
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.memory import require_memory
+from qsmkit.core.volume import Volume
+
+_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_BYTES_PER_VOXEL = 16
+
+
+def read_nrrd(path: Path) -> Volume:
+    reader = sitk.ImageFileReader()
+    reader.SetImageIO("NrrdImageIO")
+    reader.SetFileName(str(path))
+    reader.ReadImageInformation()
+    require_memory(path, (*reader.GetSize(), reader.GetNumberOfComponents()), _BYTES_PER_VOXEL)
+    image = reader.Execute()
+    data = sitk.GetArrayViewFromImage(image)
+    if np.iscomplexobj(data):
+        raise InputError(path, "its voxels are complex values", "Give a scalar image")
+
+    dimension = image.GetDimension()
+    data = data.transpose(*reversed(range(dimension)), *range(dimension, data.ndim))
+    if dimension < 3:
+        data = np.expand_dims(data, tuple(range(dimension, 3)))
+    space = min(dimension, 3)
+    columns = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
+    affine = np.eye(4)
+    affine[:space, :space], affine[:space, 3] = columns[:space, :space], image.GetOrigin()[:space]
+    with np.errstate(over="ignore"):
+        return Volume(data.astype(np.float32), _LPS_TO_RAS @ affine, name=str(path))
+
+
+def write_nrrd(volume: Volume, path: Path) -> None:
+    data = volume.data.transpose(2, 1, 0, *range(3, volume.data.ndim))
+    image = sitk.GetImageFromArray(data, isVector=data.ndim == 4)
+    affine, voxel_size = _LPS_TO_RAS @ volume.affine, volume.grid.voxel_size
+    image.SetSpacing(voxel_size.tolist())
+    image.SetDirection((affine[:3, :3] / voxel_size).ravel().tolist())
+    image.SetOrigin(affine[:3, 3].tolist())
+    try:
+        sitk.WriteImage(
+            image, str(path), useCompression=True, imageIO="NrrdImageIO", compressionLevel=1
+        )
+    except RuntimeError as error:
+        raise OSError("the NRRD writer failed") from error

@@ -1,0 +1,35 @@
+"""The JSON record written beside results. It names no input, since paths can name patients."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qsmkit._version import __version__
+from qsmkit.core.errors import InputError
+
+FORMAT = "qsmkit-record"
+FORMAT_VERSION = 1
+
+
+def write_record(path: Path, content: Mapping[str, Any]) -> None:
+    record = {"Format": FORMAT, "FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__}
+    path.write_text(json.dumps(record | dict(content), indent=2) + "\n", encoding="utf-8")
+
+
+def protect_foreign_record(path: Path) -> None:
+    """Refuse to replace a JSON file that another program wrote, such as a scanner's sidecar."""
+    if not path.is_file():
+        return
+    try:
+        is_ours = json.loads(path.read_bytes())["Format"] == FORMAT
+    except (OSError, ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(
+            path,
+            "the result's record would overwrite this file, which qsmkit did not write",
+            "Choose another --out, or move the file",
+        )

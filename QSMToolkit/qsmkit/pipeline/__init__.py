@@ -1,0 +1,1 @@
+"""Whole tasks, from checked inputs to results on the input's grid."""

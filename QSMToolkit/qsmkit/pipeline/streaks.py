@@ -1,0 +1,143 @@
+"""Finding a field's streak sources, and reconstructing without them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qsmkit.core.box import Box
+from qsmkit.core.errors import InputError
+from qsmkit.core.localfield import LocalField
+from qsmkit.core.memory import require_memory
+from qsmkit.core.methods import Method, method_named, methods_in
+from qsmkit.core.progress import Progress, silent
+from qsmkit.core.resample import resample
+from qsmkit.core.units import radians_per_ppm
+from qsmkit.core.volume import Array, Volume
+from qsmkit.dipolelets.finder import locate_sources
+from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
+from qsmkit.dipolelets.windows import Band, BandSettings
+from qsmkit.inversion.problem import Problem
+
+DEFAULT_METHOD = "auto"
+_METHODS = "qsmkit.inversion.methods"
+# More than this changes scores by under one point, since χ outside the mask is free.
+_MARGIN_MM = 8.0
+_BYTES_PER_VOXEL = 80
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reconstruction:
+    """`chi` is in ppm on the field's grid: zero outside the mask, and of zero mean inside it.
+
+    `parameters` are the method's settings, and `figures` what it chose or counted. `sources`
+    are those that the method found itself.
+    """
+
+    chi: Volume
+    method: str
+    parameters: Mapping[str, Any]
+    figures: Mapping[str, float]
+    sources: tuple[Source, ...]
+    notices: tuple[str, ...]
+
+
+def inversion_methods() -> dict[str, Method]:
+    return methods_in(_METHODS)
+
+
+def find_sources(
+    scan: LocalField,
+    settings: SourceSettings | None = None,
+    *,
+    band_settings: BandSettings | None = None,
+    bands: Sequence[Band] | None = None,
+    progress: Progress = silent,
+) -> SourceMap:
+    """The spots that cause streaks, strongest first, each judged an error or a true source.
+
+    `bands` are the (scale, angle) pairs that make up the near-cone energy. The default is the
+    band nearest to the cone at the two finest scales.
+    """
+    box, field, mask = _cropped(scan)
+    found = locate_sources(
+        field, mask, settings or SourceSettings(), band_settings or BandSettings(), bands, progress
+    )
+    progress(1.0, "Finding streak sources")
+    return replace(
+        found,
+        labels=scan.field.with_data(box.embed(found.labels.data)),
+        energy=scan.field.with_data(box.embed(found.energy.data)),
+    )
+
+
+def invert(
+    scan: LocalField,
+    method: str = DEFAULT_METHOD,
+    *,
+    exclude: Volume | None = None,
+    progress: Progress = silent,
+    **parameters: Any,
+) -> Reconstruction:
+    """Reconstruct susceptibility. Other keywords are the method's parameters.
+
+    The field is ignored wherever `exclude` is above zero. For "auto", that takes the place of
+    its own search for errors.
+    """
+    chosen = method_named(_METHODS, method)
+    settings = chosen.settings.from_dict(parameters)
+    box, field, mask = _cropped(scan)
+    phase_scale = None
+    if scan.echo_times and scan.field_strength:
+        phase_scale = radians_per_ppm(float(np.mean(scan.echo_times)), scan.field_strength)
+    problem = Problem(
+        field=field,
+        mask=mask,
+        precision=box.crop(_precision(scan)),
+        excluded=None if exclude is None else box.crop(_excluded(exclude, scan)),
+        radians_per_ppm=phase_scale,
+    )
+    solution = chosen.run(problem, settings, progress)
+    chi = np.where(mask, solution.chi - solution.chi[mask].mean(), np.float32(0))
+    progress(1.0, "Reconstructing")
+    return Reconstruction(
+        chi=replace(scan.field, data=box.embed(chi), name="susceptibility", notices=()),
+        method=method,
+        parameters=settings.to_dict(),
+        figures=solution.figures,
+        sources=solution.sources,
+        notices=solution.notices,
+    )
+
+
+def _cropped(scan: LocalField) -> tuple[Box, Volume, Array]:
+    box = Box.around(scan.mask.data, scan.field.grid, _MARGIN_MM)
+    require_memory(scan.field.name, box.shape, _BYTES_PER_VOXEL)
+    field = replace(scan.field, data=box.crop(scan.field.data), affine=box.grid.affine)
+    return box, field, box.crop(scan.mask.data)
+
+
+def _precision(scan: LocalField) -> Array:
+    """Capped at the median, so that bright fluid or a coil's hot spot cannot outweigh the rest."""
+    mask = scan.mask.data
+    if scan.magnitude is None:
+        return mask.astype(np.float32)
+    magnitude = scan.magnitude.data
+    return np.asarray(np.minimum(magnitude / np.median(magnitude[mask]), 1) * mask, np.float32)
+
+
+def _excluded(exclude: Volume, scan: LocalField) -> Array:
+    if exclude.data.ndim != 3:
+        raise InputError(
+            exclude.name, "it is not a 3D volume", "Give one 3D mask of what to ignore"
+        )
+    chosen = (exclude.data > 0).astype(np.uint8)
+    if not exclude.grid.matches(scan.field.grid):
+        chosen = resample(exclude.with_data(chosen), scan.field.grid, nearest=True)
+    excluded = np.asarray((chosen > 0) & scan.mask.data)
+    if np.array_equal(excluded, scan.mask.data):
+        raise InputError(exclude.name, "it excludes the whole mask", "Mark only the errors in it")
+    return excluded
