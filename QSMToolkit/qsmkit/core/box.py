@@ -22,7 +22,7 @@ class Box:
 
     @classmethod
     def around(cls, mask: Array, grid: Grid, margin_mm: float) -> Box:
-        """The mask's bounding box, with at least this margin on each side and FFT-friendly sizes."""
+        """The mask's bounding box, with this margin or more on each side, sized for fast FFTs."""
         start, shape = [], []
         for extent, voxel_size in zip(bounding_box(mask), grid.voxel_size, strict=True):
             length = extent.stop - extent.start

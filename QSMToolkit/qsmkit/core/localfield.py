@@ -142,7 +142,7 @@ def _combined_magnitude(
     combined, dropped = np.zeros(echoes.shape[1:], np.float32), 0
     for echo, factor in zip(echoes, factors, strict=True):
         finite = _finite(echo)
-        dropped += finite.size - np.count_nonzero(finite)
+        dropped += int(np.count_nonzero(~finite))
         np.hypot(
             combined, np.where(finite, echo, 0) * np.float32(factor / max(factors)), out=combined
         )

@@ -75,7 +75,7 @@ class LocalFitter:
         direction, previous_norm = np.zeros(len(unknowns[0])), np.inf
         for _ in range(_FIT_STEPS):
             gradient = convolve(residual, data, unknowns)
-            norm = gradient @ gradient
+            norm = float(gradient @ gradient)
             if norm <= 1e-12 * (measured @ measured):
                 break
             direction = gradient + norm / previous_norm * direction

@@ -40,7 +40,7 @@ def measure_near_cone(
 
 
 def fine_detail(field: Volume, mask: Array) -> Array:
-    """The field less its local mean, which is taken inside the mask so that its edge is no detail."""
+    """The field less its local mean, taken inside the mask so that its edge is no detail."""
     sigma = _DETAIL_SIGMA_VOXELS * field.grid.mean_voxel_size / field.grid.voxel_size
     total, coverage = (
         ndimage.gaussian_filter(values, sigma, output=np.float32, mode="constant", truncate=3)

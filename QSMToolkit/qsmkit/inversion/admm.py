@@ -32,16 +32,12 @@ class TvAdmm:
         gradient_penalty: float,
         data_penalty: float,
         relaxation: float,
-        nonlinear: bool = False,
     ) -> None:
         self._fft = fft = RealFft(grid.shape, repeated=True)
         self._field = np.ascontiguousarray(field, np.float32)
         self._mask = np.ascontiguousarray(mask, np.bool_).view(np.uint8)
         self._stiffness = np.ascontiguousarray(np.square(weight) / data_penalty, np.float32)
         self._relaxation = np.float32(relaxation)
-        self._advance_data = (
-            kernels.advance_nonlinear_data if nonlinear else kernels.advance_linear_data
-        )
 
         # The state holds plain differences, so the voxel size moves into these two factors.
         ratio = gradient_penalty / data_penalty
@@ -56,10 +52,9 @@ class TvAdmm:
         self.chi, self._source, self._model = fft.new_image(), fft.new_image(), fft.new_image()
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._gradient_state = np.zeros((3, *grid.shape), np.float32)
-        self._model[...] = self._field * self._stiffness / (1 + self._stiffness)
-        self._carry = (1 - self._relaxation) * self._model
+        self._carry = fft.new_image()
 
-    def step(self) -> float:
+    def step(self, *, nonlinear: bool = False) -> float:
         """Iterate once, and return ‖Δχ‖ / ‖χ‖ inside the mask."""
         fft, planes = self._fft, len(self.chi)
         chi_spectrum, model_spectrum = self._spectra
@@ -70,7 +65,8 @@ class TvAdmm:
 
         fft.inverse(model_spectrum, self._model)
         data = self._model, self._carry, self._field, self._stiffness, self._relaxation
-        in_slabs(self._advance_data, planes, *data)
+        advance = kernels.advance_nonlinear_data if nonlinear else kernels.advance_linear_data
+        in_slabs(advance, planes, *data)
 
         # Two buffers take turns: the old χ is compared, then overwritten by the next source.
         self.chi, self._source = self._source, self.chi
@@ -81,4 +77,4 @@ class TvAdmm:
         in_slabs(kernels.gradient_source, planes, self._source, *gradient, self._scales)
 
         change, size = map(sum, zip(*sums, strict=True))
-        return math.sqrt(change / size) if size else 0.0
+        return math.sqrt(change / size) if size else 1.0

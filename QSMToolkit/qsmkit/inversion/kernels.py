@@ -109,7 +109,7 @@ def advance_linear_data(
 
 @_kernel
 def _sine_and_cosine(angle: float) -> tuple[float, float]:
-    """From Taylor series at the half angle, since libm does not vectorise. Good to 1e-5 within ±π."""
+    """Taylor series at the half angle, since libm does not vectorise. Good to 1e-5 within ±π."""
     half = float32(0.5) * angle
     square = half * half
     sine = float32(-1 / 5040) + square * float32(1 / 362880)

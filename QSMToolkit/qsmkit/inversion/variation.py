@@ -1,4 +1,4 @@
-"""What the total-variation methods share: their settings, the choice of λ, and the stopping rule."""
+"""What the total-variation methods share: settings, the choice of λ, and the stopping rule."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from qsmkit.inversion.problem import Problem, Solution
 _REGULARIZATION_PER_NOISE = 0.52
 # ADMM's penalties change how fast it converges, not to what.
 _PENALTY_RATIO_PER_VOXEL_AREA = 0.06
-_LINEAR_DATA_PENALTY = 0.2
+_LINEAR_DATA_PENALTY = 0.4
 # At 1 or more, the nonlinear z step has a single minimum (FANSI paper, Eq. 9).
 _NONLINEAR_DATA_PENALTY = 1.0
-_RELAXATION = 1.7
+# Over-relaxation makes the nonlinear, non-convex problem oscillate, so that one goes without.
+_LINEAR_RELAXATION = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +54,12 @@ def solve_total_variation(
     *,
     noise_level: float | None = None,
     radians_per_ppm: float | None = None,
+    linear_steps: int = 0,
 ) -> Solution:
     """Minimise ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖∇χ‖₁, or with `radians_per_ppm` its nonlinear form.
 
     The nonlinear problem is solved in radians with λ scaled alike, so that both forms agree for
-    small residuals and λ means the same in both.
+    small residuals and λ means the same in both. Its first `linear_steps` use the linear term.
     """
     from qsmkit.inversion.admm import TvAdmm
 
@@ -73,18 +75,20 @@ def solve_total_variation(
         regularization=regularization * scale,
         gradient_penalty=data_penalty * _PENALTY_RATIO_PER_VOXEL_AREA * grid.mean_voxel_size**2,
         data_penalty=data_penalty,
-        relaxation=_RELAXATION,
-        nonlinear=radians_per_ppm is not None,
+        relaxation=1.0 if radians_per_ppm else _LINEAR_RELAXATION,
     )
     tolerance, done = settings.tolerance / 100, 0.0
     for iteration in range(1, settings.max_iterations + 1):
-        change = solver.step()
+        nonlinear = radians_per_ppm is not None and iteration > linear_steps
+        change = solver.step(nonlinear=nonlinear)
         if not math.isfinite(change):
             raise InputError(problem.field.name, "the solver diverged", "Check the field's unit")
-        if change <= tolerance:
+        if change <= tolerance and iteration > linear_steps + 1:
             break
         # The change falls roughly as 1 / iteration.
-        done = max(done, iteration / settings.max_iterations, tolerance / change)
+        done = max(
+            done, iteration / settings.max_iterations, tolerance / max(change, tolerance, 1e-12)
+        )
         progress(done, "Reconstructing")
 
     notices = []

@@ -46,7 +46,7 @@ class Anatomy:
 
     def __init__(self, grid: Grid, random: np.random.Generator) -> None:
         self._edge_mm = grid.mean_voxel_size
-        self.positions = grid.to_ras(np.stack(np.indices(grid.shape), axis=-1)).astype(np.float32)
+        self.positions = grid.to_ras(np.moveaxis(np.indices(grid.shape), 0, -1)).astype(np.float32)
         self.mask = _depth(self.positions, (0, 0, 0), BRAIN_RADII_MM) > 0
         self._points = self.positions[self.mask]
         self._chi = np.full(len(self._points), _FLUID.chi, np.float32)

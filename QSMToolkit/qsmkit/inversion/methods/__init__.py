@@ -1,1 +1,1 @@
-"""One module per inversion method, each with a `METHOD` that turns a `Problem` into a `Solution`."""
+"""One module per inversion method. Its `METHOD` turns a `Problem` into a `Solution`."""

@@ -1,13 +1,27 @@
 """Total variation with FANSI's nonlinear data term."""
 
+from dataclasses import dataclass
+
 from qsmkit.core.errors import InputError
 from qsmkit.core.methods import Method
+from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress
 from qsmkit.inversion.problem import Problem, Solution
 from qsmkit.inversion.variation import TvSettings, solve_total_variation
 
 
-def solve(problem: Problem, settings: TvSettings, progress: Progress) -> Solution:
+@dataclass(frozen=True, kw_only=True)
+class FansiSettings(TvSettings):
+    linear_steps: int = parameter(
+        4,
+        "Linear start",
+        "Iterations with the linear term first. They keep bleeds from being taken for wraps; "
+        "with 0, whole turns of phase have no effect at all.",
+        limits=(0, 100),
+    )
+
+
+def solve(problem: Problem, settings: FansiSettings, progress: Progress) -> Solution:
     """argmin ½ ‖W (exp(i F⁻¹DFχ) − exp(iφ))‖² + λ ‖∇χ‖₁, with φ and χ in radians.
 
     Eq. 1 of Milovic et al., Magn Reson Med 80:814 (2018). The multiplier is updated by
@@ -20,13 +34,18 @@ def solve(problem: Problem, settings: TvSettings, progress: Progress) -> Solutio
             "Give both (--te and --b0), or use a linear method",
         )
     return solve_total_variation(
-        problem, problem.weight(), settings, progress, radians_per_ppm=problem.radians_per_ppm
+        problem,
+        problem.weight(),
+        settings,
+        progress,
+        radians_per_ppm=problem.radians_per_ppm,
+        linear_steps=settings.linear_steps,
     )
 
 
 METHOD = Method(
     "fansi-tv",
     "Total variation on the complex signal, blind to whole turns of phase. Needs TE and B0.",
-    TvSettings,
+    FansiSettings,
     solve,
 )

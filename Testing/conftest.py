@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import qsmkit
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QSMKIT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("QSMKIT_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip(f"the real scans are not in {folder}; set QSMKIT_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def head():
+    """A small simulated head with three lesions and four jumps. Tests must not change it."""
+    return qsmkit.simulate_head(voxel_size=(2.5, 2.5, 2.5), lesions=3, jumps=4, seed=1)
