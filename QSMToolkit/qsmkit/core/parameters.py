@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -31,6 +32,10 @@ class Parameter:
         if self.limits is None:
             return ", ".join(self.choices)
         return f"{self.limits[0]:g} to {self.limits[1]:g} {self.unit}".strip()
+
+    @property
+    def default_text(self) -> str:
+        return re.sub(r"[(),]", "", str(self.default))
 
     def checked(self, name: str, value: Any) -> Any:
         """The value as plain Python data of this parameter's type, or an `InputError`."""

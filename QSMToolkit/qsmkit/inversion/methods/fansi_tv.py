@@ -13,7 +13,7 @@ from qsmkit.inversion.variation import TvSettings, solve_total_variation
 @dataclass(frozen=True, kw_only=True)
 class FansiSettings(TvSettings):
     linear_steps: int = parameter(
-        4,
+        2,
         "Linear start",
         "Iterations with the linear term first. They keep bleeds from being taken for wraps; "
         "with 0, whole turns of phase have no effect at all.",

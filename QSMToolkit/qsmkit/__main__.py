@@ -1,0 +1,5 @@
+import sys
+
+from qsmkit.cli import main
+
+sys.exit(main())

@@ -1,0 +1,66 @@
+"""The `qsmkit` command. A command's module, and numpy with it, loads only when it is called."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from qsmkit._version import __version__
+from qsmkit.core.errors import InputError
+
+_COMMANDS = {
+    "demo": "simulate a head, remove its streaks, and open the viewer",
+    "view": "open the window",
+    "bands": "split a field into dipole-let bands and list the spots that cause streaks",
+    "invert": "reconstruct susceptibility from a local field",
+}
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(_BAD_INPUT, f"qsmkit: error: {message}. See '{self.prog} --help'.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Unwinding, rather than dying, removes half-written outputs.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # Help and paths may not fit the console's encoding.
+                stream.reconfigure(errors="replace")
+    try:
+        options = _parser(arguments[:1]).parse_args(arguments)
+        return int(options.run(options) or 0)
+    except InputError as error:
+        print(f"qsmkit: error: {error}", file=sys.stderr)
+    except MemoryError:
+        print("qsmkit: error: memory ran out. Crop or downsample the input.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("qsmkit: stopped.", file=sys.stderr)
+        return _INTERRUPTED
+    return _BAD_INPUT
+
+
+def _parser(called: Sequence[str]) -> argparse.ArgumentParser:
+    # Abbreviations are off, since a later option could make a working one ambiguous.
+    parser = _Parser(
+        prog="qsmkit", description="Quantitative susceptibility mapping.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"qsmkit {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(
+            name, help=summary, description=description, allow_abbrev=False
+        )
+        if name in called:
+            module = importlib.import_module(f"qsmkit.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,131 @@
+"""`qsmkit bands`."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+
+from qsmkit.cli.console import progress_bar
+from qsmkit.cli.options import (
+    add_field_arguments,
+    add_parameter_options,
+    describe_input,
+    given,
+    load_field,
+)
+from qsmkit.core.localfield import LocalField
+from qsmkit.core.progress import Progress, portion
+from qsmkit.core.volume import Array
+from qsmkit.dipolelets.nearcone import default_bands
+from qsmkit.dipolelets.sources import SourceMap, SourceSettings
+from qsmkit.dipolelets.transform import Dipolelets
+from qsmkit.dipolelets.weights import WEIGHTINGS, weight_by_name
+from qsmkit.dipolelets.windows import Band, BandSettings
+from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.volumes import write_in_place
+from qsmkit.pipeline.streaks import find_sources
+from qsmkit.report.tables import write_sources
+from qsmkit.report.wording import sources_summary
+
+_BAND_FILE = re.compile(r"band_j\d+_m\d+\.nii\.gz")
+_OTHER_VOLUMES = ("coarse", "energy", "weights", "source-labels")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_field_arguments(parser, mask_required=False)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for results")
+    parser.add_argument(
+        "--energy-bands",
+        type=_band,
+        nargs="+",
+        metavar="J,M",
+        help="the bands that make up the near-cone energy (default: 0,0 1,0)",
+    )
+    parser.add_argument(
+        "--weighting", choices=WEIGHTINGS, default="robust", help="of 'weights' (default: robust)"
+    )
+    add_parameter_options(parser, "bands", BandSettings.parameters())
+    add_parameter_options(parser, "source finder", SourceSettings.parameters())
+
+
+def run(options: argparse.Namespace) -> None:
+    settings = BandSettings.from_dict(given(options, BandSettings.parameters()))
+    search = SourceSettings.from_dict(given(options, SourceSettings.parameters()))
+    energy_bands = options.energy_bands or default_bands(settings)
+    for band in energy_bands:
+        settings.check_band(band)
+    earlier_bands = [path for path in options.out.glob("band_*") if _BAND_FILE.fullmatch(path.name)]
+    replaced = [*earlier_bands, *(options.out / f"{name}.nii.gz" for name in _OTHER_VOLUMES)]
+    protect_inputs(replaced, [options.field, options.mask])
+    protect_foreign_record(options.out / "bands.json")
+    scan = load_field(options)
+
+    with staged_outputs(options.out) as staging, progress_bar() as progress:
+        found = find_sources(
+            scan,
+            search,
+            band_settings=settings,
+            bands=energy_bands,
+            progress=portion(progress, 0, 0.2),
+        )
+        write_bands(staging, scan, found, settings, options.weighting, portion(progress, 0.2, 1))
+        content = {
+            "Units": "ppm",
+            **describe_input(scan, options.units),
+            "Bands": settings.to_dict(),
+            "EnergyBands": energy_bands,
+            "Weighting": options.weighting,
+            "SourceFinder": search.to_dict(),
+            "NearConeShare": found.near_cone_share,
+            "Notices": scan.notices,
+        }
+        write_record(staging / "bands.json", content)
+        written = {path.name for path in staging.iterdir()}
+    for path in earlier_bands:  # Those of a finer division would no longer sum to the field.
+        if path.name not in written:
+            path.unlink()
+    print(sources_summary(found.sources, found.near_cone_share))
+    print(f"Wrote {options.out}")
+
+
+def write_bands(
+    folder: Path,
+    scan: LocalField,
+    found: SourceMap,
+    settings: BandSettings,
+    weighting: str,
+    progress: Progress,
+) -> None:
+    from qsmkit.report.figures import Sections  # matplotlib is slow to import.
+
+    sections = Sections(scan.mask, found.sources)
+
+    def save(name: str, data: Array) -> Array:
+        volume = scan.field.with_data(data)
+        write_in_place(volume, folder / f"{name}.nii.gz")
+        return sections.cut(volume)
+
+    transform = Dipolelets(scan.field, settings)
+    cuts = {}
+    for done, (scale, angle) in enumerate(settings.bands):
+        progress(done / (len(settings.bands) + 3), "Writing bands")
+        cuts[scale, angle] = save(f"band_j{scale}_m{angle}", transform.band(scale, angle))
+    save("source-labels", found.labels.data)
+    write_sources(found.sources, folder / "sources.csv")
+    sections.save_bands(
+        folder / "bands.png",
+        settings,
+        cuts,
+        field=sections.cut(scan.field),
+        coarse=save("coarse", transform.coarse()),
+        energy=save("energy", found.energy.data),
+        weights=save("weights", weight_by_name(weighting, found.energy.data, scan.mask.data)),
+    )
+
+
+def _band(text: str) -> Band:
+    if not (match := re.fullmatch(r"(\d+),(\d+)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a scale and an angle, like 1,0")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,108 @@
+"""Options that commands share, and options generated from parameter records."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qsmkit.cli.console import print_notices
+from qsmkit.core.localfield import LocalField, prepare_field
+from qsmkit.core.parameters import Parameter
+from qsmkit.core.units import FIELD_UNITS
+from qsmkit.io.volumes import read_volume
+
+
+def add_field_arguments(parser: argparse.ArgumentParser, *, mask_required: bool) -> None:
+    parser.add_argument("field", type=Path, metavar="FIELD", help="local field (NIfTI or NRRD)")
+    parser.add_argument("--mask", type=Path, required=mask_required, help="brain mask, on any grid")
+    parser.add_argument(
+        "--units",
+        type=str.lower,
+        choices=FIELD_UNITS,
+        default="ppm",
+        help="of FIELD (default: ppm)",
+    )
+    parser.add_argument(
+        "--te", type=_numbers, nargs="+", default=[], metavar="MS", help="echo times"
+    )
+    parser.add_argument("--b0", type=float, metavar="T", help="field strength in tesla")
+    parser.add_argument(
+        "--b0-direction",
+        type=float,
+        nargs=3,
+        metavar=("R", "A", "S"),
+        help="direction of B0, if FIELD is not in scanner space",
+    )
+
+
+def load_field(options: argparse.Namespace, magnitude: Path | None = None) -> LocalField:
+    """Read and check the inputs of `add_field_arguments`, and print what had to be assumed."""
+    field = read_volume(options.field)
+    if options.b0_direction:
+        field = replace(field, b0_direction=tuple(options.b0_direction))
+    typed = [time for group in options.te for time in group]
+    in_seconds = bool(typed) and max(typed) < 1
+    scan = prepare_field(
+        field,
+        read_volume(options.mask) if options.mask else None,
+        magnitude=read_volume(magnitude) if magnitude else None,
+        units=options.units,
+        echo_times=typed if in_seconds else [time / 1000 for time in typed],
+        field_strength=options.b0,
+    )
+    if in_seconds:
+        scan = replace(scan, notices=(*scan.notices, "Echo times below 1 were read as seconds."))
+    print_notices(scan.notices)
+    return scan
+
+
+def describe_input(scan: LocalField, units: str) -> dict[str, Any]:
+    """The entries of a result's record that say how its input was understood."""
+    return {
+        "InputUnits": units,
+        "EchoTime": scan.echo_times,
+        "MagneticFieldStrength": scan.field_strength,
+        "B0DirectionRAS": scan.field.b0_direction,
+    }
+
+
+def add_parameter_options(
+    parser: argparse.ArgumentParser, title: str, parameters: Mapping[str, Parameter]
+) -> None:
+    """One option per parameter. Those not given stay unset, so the record's defaults apply."""
+    group = parser.add_argument_group(title)
+    for name, declared in parameters.items():
+        example, shape = declared.default, dict[str, Any]()
+        if isinstance(example, tuple):
+            example, shape["nargs"] = example[0], "+"
+        if isinstance(example, tuple):
+            example, shape["action"] = example[0], "append"
+        repeat = "; repeat for each row" if "action" in shape else ""
+        text = f"{declared.help} ({declared.allowed}; default: {declared.default_text}{repeat})"
+        group.add_argument(
+            option_name(name),
+            dest=name,
+            type=type(example),
+            default=argparse.SUPPRESS,
+            metavar="NAME" if declared.choices else "N",
+            help=text.replace("%", "%%"),
+            **shape,
+        )
+
+
+def option_name(parameter: str) -> str:
+    return "--" + parameter.replace("_", "-")
+
+
+def given(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names if hasattr(options, name)}
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",") if part]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None

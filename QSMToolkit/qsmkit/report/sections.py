@@ -1,0 +1,57 @@
+"""Flat pictures of volumes and of k-space windows. Numpy and scipy only, for use in panels."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from qsmkit.core.box import bounding_box
+from qsmkit.core.volume import Array, Volume
+from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pass
+
+# The RAS axes that run across and up a picture.
+PLANES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
+CHI_LIMIT_PPM = 0.15
+_LIMIT_PERCENTILE = 99.5
+_LIMIT_SAMPLES = 50_000
+
+
+def extent_of(mask: Volume) -> Array:
+    """The lowest and the highest RAS corner of a mask, as two rows."""
+    sides = [(side.start - 1, side.stop) for side in bounding_box(mask.data)]
+    corners = mask.grid.to_ras(list(product(*sides)))
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def section(volume: Volume, plane: str, through: ArrayLike, extent: Array, width: int) -> Array:
+    """A plane through a RAS point, top row first, with the patient's right or front on the left."""
+    across, up = PLANES[plane]
+    size = extent[1] - extent[0]
+    height = max(1, round(width * size[up] / size[across]))
+    points = np.empty((height, width, 3))
+    points[...] = through
+    points[..., across] = np.linspace(extent[1, across], extent[0, across], width)
+    points[..., up] = np.linspace(extent[1, up], extent[0, up], height)[:, np.newaxis]
+    to_index = np.linalg.inv(volume.affine)
+    indices = np.moveaxis(points @ to_index[:3, :3].T + to_index[:3, 3], -1, 0)
+    return np.asarray(ndimage.map_coordinates(volume.data, indices, output=np.float32, order=1))
+
+
+def window_section(settings: BandSettings, band: Band | None, width: int) -> Array:
+    """A band's window (the coarse one for None) on a plane of k-space, with B0 pointing up."""
+    along, across = np.ix_(*[np.linspace(-0.5, 0.5, width)] * 2)
+    squared = along**2 + across**2
+    if band is None:
+        return low_pass(squared, 1.0, settings.scales)
+    kernel = 1 / 3 - along**2 / np.maximum(squared, 1e-12)
+    radial = low_pass(squared, 1.0, band[0]) - low_pass(squared, 1.0, band[0] + 1)
+    return np.asarray(radial * angular_window(np.abs(kernel), settings, band))
+
+
+def symmetric_limit(values: Array) -> float:
+    """The L for which a colour scale from −L to L shows nearly all of these values."""
+    sample = values.ravel()[:: 1 + values.size // _LIMIT_SAMPLES]
+    return float(np.percentile(np.abs(sample), _LIMIT_PERCENTILE)) or 1.0

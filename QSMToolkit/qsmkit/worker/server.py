@@ -1,0 +1,51 @@
+"""The worker's loop. It reads one JSON job per line, answers in JSON lines, and ends with its input.
+
+A job is `{"task", "folder"}`. Its answers are any number of `progress` events, and then one of
+`done`, `cancelled`, `failed` and `missing`.
+"""
+
+from __future__ import annotations
+
+import json
+import traceback
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TextIO
+
+from qsmkit.core.errors import Cancelled, InputError
+from qsmkit.worker.exchange import CANCEL, REQUEST, RESULT, Parcel
+from qsmkit.worker.tasks import TASKS
+
+Event = dict[str, Any]
+
+
+def serve(jobs: Iterable[str], answers: TextIO) -> None:
+    def send(event: Event) -> None:
+        answers.write(json.dumps(event) + "\n")
+        answers.flush()
+
+    for line in jobs:
+        job = json.loads(line)
+        send(_run(job["task"], Path(job["folder"]), send))
+
+
+def _run(task: str, folder: Path, send: Callable[[Event], None]) -> Event:
+    def progress(fraction: float, stage: str) -> None:
+        if (folder / CANCEL).exists() or not folder.exists():
+            raise Cancelled
+        send({"event": "progress", "fraction": fraction, "stage": stage})
+
+    try:
+        TASKS[task](Parcel.load(folder / REQUEST), progress).save(folder / RESULT)
+    except Cancelled:
+        return {"event": "cancelled"}
+    except InputError as error:
+        return {"event": "failed", "message": str(error)}
+    except ImportError as error:
+        return {"event": "missing", "message": str(error)}
+    except MemoryError:
+        return {"event": "failed", "message": "Memory ran out. Crop or downsample the volume."}
+    except Exception as error:  # Whatever went wrong, the panel must hear of it.
+        traceback.print_exc()
+        return {"event": "failed", "message": f"The calculation failed: {error!r}."}
+    return {"event": "done"}

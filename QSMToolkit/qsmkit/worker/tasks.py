@@ -1,0 +1,68 @@
+"""The jobs that the worker knows, each from one parcel to another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from qsmkit.core.localfield import LocalField
+from qsmkit.core.progress import Progress, portion
+from qsmkit.dipolelets.sources import SourceSettings
+from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
+from qsmkit.worker.exchange import Parcel
+
+
+def pack_field(scan: LocalField, values: dict[str, Any]) -> Parcel:
+    volumes = {"field": scan.field, "mask": scan.mask}
+    if scan.magnitude is not None:
+        volumes["magnitude"] = scan.magnitude
+    return Parcel(values | {"echo_times": scan.echo_times, "tesla": scan.field_strength}, volumes)
+
+
+def _unpack_field(request: Parcel) -> LocalField:
+    return LocalField(
+        field=request.volumes["field"],
+        mask=request.volumes["mask"],
+        magnitude=request.volumes.get("magnitude"),
+        echo_times=tuple(request.values["echo_times"]),
+        field_strength=request.values["tesla"],
+    )
+
+
+def _sources(request: Parcel, progress: Progress) -> Parcel:
+    settings = SourceSettings.from_dict(request.values["settings"])
+    found = find_sources(_unpack_field(request), settings, progress=progress)
+    sources = [asdict(source) for source in found.sources]
+    return Parcel({"sources": sources, "share": found.near_cone_share}, {"labels": found.labels})
+
+
+def _before_and_after(request: Parcel, progress: Progress) -> Parcel:
+    """One method's maps with all of the field, and without the excluded voxels."""
+    scan, excluded = _unpack_field(request), request.volumes["excluded"]
+    method, parameters = request.values["method"], request.values["parameters"]
+    differ = bool(excluded.data.any())
+    middle = 0.5 if differ else 1.0
+    nothing = excluded.with_data(np.zeros_like(excluded.data))
+    before = after = invert(
+        scan, method, exclude=nothing, progress=portion(progress, 0, middle), **parameters
+    )
+    if differ:
+        after = invert(
+            scan, method, exclude=excluded, progress=portion(progress, middle, 1), **parameters
+        )
+    values = {"before": _described(before), "after": _described(after)}
+    return Parcel(values, {"before": before.chi, "after": after.chi})
+
+
+def _described(result: Reconstruction) -> dict[str, Any]:
+    names = ("method", "parameters", "figures", "notices")
+    return {name: getattr(result, name) for name in names}
+
+
+TASKS: dict[str, Callable[[Parcel, Progress], Parcel]] = {
+    "sources": _sources,
+    "before-and-after": _before_and_after,
+}
