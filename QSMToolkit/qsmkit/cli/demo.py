@@ -50,9 +50,7 @@ def run(options: argparse.Namespace) -> int:
 
     scores = [nrmse(chi.data, head.chi.data, head.mask.data) for chi in (before, after)]
     print(sources_summary(found.sources, found.near_cone_share))
-    print(
-        f"Ignoring the errors takes the map's error (NRMSE) from {scores[0]:.0f}% to {scores[1]:.0f}%."
-    )
+    print(f"Ignoring the errors takes NRMSE from {scores[0]:.0f}% to {scores[1]:.0f}%.")
     print(f"Pictures: {options.out / 'streaks.png'} and {options.out / 'bands' / 'bands.png'}")
     if options.no_window:
         return 0

@@ -71,11 +71,11 @@ def prepare_field(
 
 def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tuple[Array, Array]:
     """A float32 copy of a 3D volume that is zero outside the returned mask of usable voxels."""
-    volume = _three_dimensional(volume)
+    volume = three_dimensional(volume)
     if min(volume.data.shape) < 2:
         raise InputError(
             volume.name,
-            f"it is a single slice ({describe_shape(volume.data.shape)})",
+            "it is a single slice",
             "QSM needs the whole 3D volume: give all slices in one file",
         )
     require_memory(volume.name, volume.data.shape, _BYTES_PER_VOXEL)
@@ -99,7 +99,7 @@ def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tu
 
 def mask_on_grid(mask: Volume, grid: Grid, notices: list[str]) -> Array:
     """A mask, label map or probability map as a non-empty boolean array on `grid`."""
-    mask = _three_dimensional(mask)
+    mask = three_dimensional(mask)
     notices += [f"Mask: {notice}" for notice in mask.notices]
     inside = mask.data > 0
     if not inside.any():
@@ -160,7 +160,7 @@ def _combined_magnitude(
     return combined
 
 
-def _three_dimensional(volume: Volume) -> Volume:
+def three_dimensional(volume: Volume) -> Volume:
     data = volume.data
     if data.dtype.kind not in "biuf":
         raise InputError(volume.name, "its voxels are not real numbers", "Give a scalar image")

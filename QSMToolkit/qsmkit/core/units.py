@@ -22,7 +22,7 @@ _TYPICAL_SPREAD = {
     "ppb or rad/s": 12.0,
     "the scanner's integer phase": 200.0,
 }
-_POSSIBLE_SPREAD_PPM = (2e-5, 0.08)
+_POSSIBLE_SPREAD_PPM = (3e-4, 0.08)
 
 
 def radians_per_ppm(echo_time: float, field_strength: float) -> float:

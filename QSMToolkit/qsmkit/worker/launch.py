@@ -1,4 +1,4 @@
-"""Run as a script: `python launch.py PACKAGES` starts the worker with that folder first on its path."""
+"""`python launch.py PACKAGES` starts the worker, with that folder first on its path."""
 
 import sys
 from pathlib import Path

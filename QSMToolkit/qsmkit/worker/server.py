@@ -1,4 +1,4 @@
-"""The worker's loop. It reads one JSON job per line, answers in JSON lines, and ends with its input.
+"""The worker's loop. It reads a JSON job per line, answers in JSON lines, and ends with its input.
 
 A job is `{"task", "folder"}`. Its answers are any number of `progress` events, and then one of
 `done`, `cancelled`, `failed` and `missing`.

@@ -1,0 +1,1 @@
+"""The DipoleletViewer module: its scene logic and its panel."""

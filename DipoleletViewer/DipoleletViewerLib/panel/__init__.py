@@ -1,0 +1,1 @@
+"""The viewer's panel, one section per file."""

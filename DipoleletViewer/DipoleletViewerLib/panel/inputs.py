@@ -1,0 +1,94 @@
+"""The choice of volumes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import qt
+import slicer.util
+
+from DipoleletViewerLib.scene.bands import is_band
+from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
+from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME, Node
+from QSMToolkitLib.widgets.basics import named, node_selector, number_box, row, section, silenced
+
+_CONTENTS = {
+    "ppm": "Field in ppm",
+    "hz": "Field in Hz",
+    "rad": "Phase in radians",
+    SUSCEPTIBILITY: "QSM map",
+}
+
+
+class InputSection:
+    def __init__(self, parent_layout: Any, on_change: Callable[[], object]) -> None:
+        _, layout = section("Scan", parent_layout)
+        self._field = node_selector(
+            "field",
+            "A local field (tissue phase) with its background removed, or a finished QSM map.",
+            [SCALAR_VOLUME],
+            "Choose a volume",
+        )
+        self._mask = node_selector(
+            "mask",
+            "The brain. Without a mask, every voxel that is not zero counts.",
+            [LABEL_MAP, SCALAR_VOLUME],
+            "None",
+        )
+        self._magnitude = node_selector(
+            "magnitude",
+            "Optional. It is shown under the bands, and makes dark, noisy voxels count less.",
+            [SCALAR_VOLUME],
+            "None",
+        )
+        self._content = named(qt.QComboBox(), "content", "What the volume's numbers mean.")
+        self._content.addItems(list(_CONTENTS.values()))
+        self._field_strength = number_box(
+            "fieldStrength", "Field strength. Needed for Hz, radians and fansi-tv.", 30, " T", "B0"
+        )
+        self._echo_time = number_box(
+            "echoTime", "Echo time. Needed for radians and fansi-tv.", 999, " ms", "TE"
+        )
+        layout.addRow("Volume", self._field)
+        layout.addRow("It holds", row(self._content, self._field_strength, self._echo_time))
+        layout.addRow("Brain mask", self._mask)
+        layout.addRow("Magnitude", self._magnitude)
+
+        self._selectors = (self._field, self._mask, self._magnitude)
+        signals = [selector.currentNodeIDChanged for selector in self._selectors]
+        signals += [self._field_strength.valueChanged, self._echo_time.valueChanged]
+        for signal in (*signals, self._content.currentIndexChanged):
+            signal.connect(lambda: on_change())
+
+    def inputs(self) -> Inputs:
+        return Inputs(
+            field=self._field.currentNode(),
+            mask=self._mask.currentNode(),
+            magnitude=self._magnitude.currentNode(),
+            content=list(_CONTENTS)[self._content.currentIndex],
+            echo_time=self._echo_time.value / 1000,
+            field_strength=self._field_strength.value,
+        )
+
+    def show(self, inputs: Inputs) -> None:
+        with silenced(*self._selectors, self._content, self._field_strength, self._echo_time):
+            chosen = (inputs.field, inputs.mask, inputs.magnitude)
+            for selector, node in zip(self._selectors, chosen, strict=True):
+                selector.setCurrentNodeID("" if node is None else node.GetID())
+            self._content.currentIndex = list(_CONTENTS).index(inputs.content)
+            self._field_strength.value = inputs.field_strength
+            self._echo_time.value = inputs.echo_time * 1000
+
+    def release(self, node: Node) -> None:
+        """Let go of a node that is being deleted; a selector would move on to its neighbour."""
+        for selector in self._selectors:
+            if selector.currentNode() is node:
+                selector.setCurrentNodeID("")
+
+    def hide_bands(self) -> None:
+        """Keep the viewer's own bands from crowding the lists."""
+        volumes = slicer.util.getNodesByClass(SCALAR_VOLUME)
+        hidden = [node.GetID() for node in volumes if is_band(node)]
+        for selector in self._selectors:
+            selector.sortFilterProxyModel().hiddenNodeIDs = hidden

@@ -1,0 +1,212 @@
+"""The whole panel: its sections, its two main buttons, and keeping them in step with the scene."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import slicer
+
+from DipoleletViewerLib.panel.borders import BorderSection
+from DipoleletViewerLib.panel.inputs import InputSection
+from DipoleletViewerLib.panel.scrubber import ScrubSection
+from DipoleletViewerLib.panel.sources import SourceSection
+from DipoleletViewerLib.scene.logic import ViewerLogic
+from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
+from DipoleletViewerLib.scene.streaks import StreakLogic
+from qsmkit import BandSettings, SourceSettings
+from qsmkit.pipeline.streaks import inversion_methods
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene.events import Observations
+from QSMToolkitLib.widgets.basics import button, row, section, single_shot_timer
+from QSMToolkitLib.widgets.forms import MethodForm
+from QSMToolkitLib.widgets.jobs import JobBar
+
+_PAUSE_IN_DRAG_MS = 300
+
+
+class ViewerPanel:
+    def __init__(self, layout: Any, logic: ViewerLogic) -> None:
+        self.logic, self.streaks = logic, StreakLogic(logic)
+        self.jobs = JobBar(self._enable_controls)
+        self._inputs = InputSection(layout, self._on_inputs)
+        self._open = button(
+            "Show bands",
+            "showBands",
+            "Split the volume into bands, and look for the spots that cause streaks.",
+            self.show_bands,
+        )
+        self._reconstruct = button(
+            "Remove streaks",
+            "reconstruct",
+            "Make a QSM map without the ticked spots, and show it under the map with them.",
+            self.reconstruct,
+        )
+        self._compare = button(
+            "Before / after", "compare", "Show the last two maps again.", self._show_maps
+        )
+        layout.addWidget(row(self._open, self._reconstruct, self._compare))
+        layout.addWidget(self.jobs.widget)
+        self._scrubber = ScrubSection(layout, logic, self._act)
+        self._borders = BorderSection(layout, logic, self._on_band_settings)
+        self._sources = SourceSection(layout, logic, self.streaks, self.search)
+        self._advanced, advanced = section("Advanced", layout, collapsed=True)
+        self._method = MethodForm(
+            inversion_methods(), "inversion", self._on_method, omit=SourceSettings.parameters()
+        )
+        advanced.addRow(self._sources.settings.widget)
+        advanced.addRow(self._method.widget)
+        layout.addStretch(1)
+
+        # Bands are made one per turn of the event loop, so that the window keeps responding.
+        self._fill_timer = single_shot_timer(0, self._compute_next_band)
+        self._redraw_timer = single_shot_timer(0, self._redraw_band)
+        self._gallery_timer = single_shot_timer(80, self._scrubber.gallery.refresh)
+        self._fit_timer = single_shot_timer(50, logic.views.fit_zoom)
+        self._restore_timer = single_shot_timer(0, self._restore_controls)
+        self._observations = Observations()
+        self._observe_scene()
+        slicer.app.focusChanged.connect(self._scrubber.on_focus_changed)
+        self._reload()
+
+    def cleanup(self) -> None:
+        self._stop_work()
+        slicer.app.focusChanged.disconnect(self._scrubber.on_focus_changed)
+        self._restore_timer.stop()
+        self._observations.clear()
+
+    def open(self, inputs: Inputs) -> None:
+        """Choose these inputs and show their bands, as a user would."""
+        self._inputs.show(inputs)
+        self.show_bands()
+
+    def show_bands(self) -> None:
+        with self.jobs.reporting_errors():
+            self.logic.open(self._inputs.inputs())
+            self.jobs.say(*self.logic.state.notices)
+            self.streaks.show_outlines()
+            self._refresh()
+            if self.logic.state.content != SUSCEPTIBILITY:
+                self.search()
+
+    def search(self) -> None:
+        self._search_then(lambda: None)
+
+    def reconstruct(self) -> None:
+        if self.logic.state.sources is None:
+            self._search_then(self.reconstruct)
+            return
+        with self.jobs.reporting_errors():
+            request = self.streaks.reconstruction_request()
+            self.jobs.say(*self.logic.state.notices)
+            self.jobs.run("before-and-after", request, partial(self._on_maps, request))
+
+    def _search_then(self, follow_up: Callable[[], object]) -> None:
+        def on_sources(result: Parcel) -> None:
+            is_first = self.logic.state.sources is None
+            self.streaks.take_sources(result)
+            if is_first and self.logic.state.sources:
+                self.streaks.jump_to(0)
+            self._refresh()
+            follow_up()
+
+        with self.jobs.reporting_errors():
+            self.jobs.say(*self.logic.state.notices)
+            self.jobs.run("sources", self.streaks.search_request(), on_sources)
+
+    def _on_maps(self, request: Parcel, result: Parcel) -> None:
+        self.streaks.take_maps(request, result)
+        self._show_maps()
+        summary = (
+            "Upper row: with all data. Lower row: without the ticked spots."
+            if request.values["ignored"]
+            else "No spot is ticked, so both rows show the same map."
+        )
+        self.jobs.say(summary, *self.logic.state.notices, *result.values["after"]["notices"])
+        self._refresh()
+
+    def _show_maps(self) -> None:
+        if not self.streaks.has_maps:  # They were deleted from the scene.
+            self._enable_controls()
+            return
+        if not self.logic.views.is_comparing:
+            self._fit_timer.start()  # The views get their new sizes only after this returns.
+        self.streaks.compare()
+
+    def _act(self, change: Callable[[], object]) -> None:
+        with self.jobs.reporting_errors():
+            change()
+        self._refresh()
+
+    def _on_inputs(self) -> None:
+        if self._restore_timer.active or self.logic.store.scene.IsBatchProcessing():
+            return
+        if self._is_current():
+            self.logic.set_accessories(self._inputs.inputs())
+        self._refresh()
+
+    def _on_method(self) -> None:
+        self.logic.update(method=self._method.method, parameters=self._method.values())
+
+    def _on_band_settings(self, settings: BandSettings) -> None:
+        with self.jobs.reporting_errors():
+            self.logic.set_band_settings(settings)
+        self._redraw_timer.start()
+
+    def _redraw_band(self) -> None:
+        self._act(lambda: self.logic.show_band(self.logic.state.band))
+        self._fill_timer.start(_PAUSE_IN_DRAG_MS)
+
+    def _compute_next_band(self) -> None:
+        if self.logic.is_open and (outdated := self.logic.bands.outdated(self.logic.state)):
+            with self.jobs.reporting_errors():
+                self.logic.bands.node(outdated[0], self.logic.state)
+                self._scrubber.gallery.refresh()
+                self._fill_timer.start(0)
+        else:
+            self._inputs.hide_bands()
+
+    def _is_current(self) -> bool:
+        return self.logic.is_open and self._inputs.inputs().gives_same_field(self.logic.inputs)
+
+    def _refresh(self) -> None:
+        for part in (self._scrubber, self._borders, self._sources):
+            part.refresh()
+        self._enable_controls()
+        self._fill_timer.start(0)
+
+    def _enable_controls(self) -> None:
+        current, idle = self._is_current(), not self.jobs.busy
+        is_field = current and self.logic.state.content != SUSCEPTIBILITY
+        self._open.enabled = idle
+        self._scrubber.box.enabled = self._borders.box.enabled = current
+        self._sources.box.enabled = self._advanced.enabled = is_field and idle
+        self._reconstruct.enabled = is_field and idle
+        self._compare.enabled = current and self.streaks.has_maps
+
+    def _observe_scene(self) -> None:
+        scene, observations = self.logic.store.scene, self._observations
+        for event in (scene.StartCloseEvent, scene.StartImportEvent):
+            observations.add(scene, event, self._stop_work)
+        for event in (scene.EndCloseEvent, scene.EndImportEvent):
+            observations.add(scene, event, self._reload)
+        observations.add_for_node(scene, scene.NodeAboutToBeRemovedEvent, self._inputs.release)
+        if (coronal := self.logic.views.coronal_node()) is not None:
+            observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
+
+    def _stop_work(self) -> None:
+        self.jobs.stop()
+        for timer in (self._fill_timer, self._redraw_timer, self._gallery_timer, self._fit_timer):
+            timer.stop()
+
+    def _reload(self) -> None:
+        with self.jobs.reporting_errors():
+            self.logic.reload()
+            self.jobs.say(*self.logic.state.notices)
+        self._restore_timer.start()  # The selectors may not list the scene's nodes yet.
+
+    def _restore_controls(self) -> None:
+        self._inputs.show(self.logic.inputs)
+        self._method.set_values(self.logic.state.method, self.logic.state.parameters)
+        self._refresh()

@@ -1,0 +1,102 @@
+"""Moving through the bands, and how they are drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import qt
+
+from DipoleletViewerLib.panel.gallery import Gallery
+from DipoleletViewerLib.scene.logic import ViewerLogic, nearest_band
+from qsmkit.dipolelets.windows import Band
+from QSMToolkitLib.widgets.basics import Widget, named, row, section, silenced
+
+Act = Callable[[Callable[[], object]], None]
+"""Runs a change to the scene, reports bad input, and refreshes the panel."""
+
+_ARROWS = {"Left": (-1, 0), "Right": (1, 0), "Up": (0, -1), "Down": (0, 1)}
+_USERS_OF_ARROWS = ("QAbstractSpinBox", "QComboBox", "QAbstractScrollArea", "QLineEdit", "QSlider")
+
+
+class ScrubSection:
+    def __init__(self, parent_layout: Any, logic: ViewerLogic, act: Act) -> None:
+        self._logic, self._act = logic, act
+        self.box, self.layout = section("Bands", parent_layout)
+        self.gallery = Gallery(logic, self._show)
+        self._scale = _slider("scale", "From fine to large structures (left and right arrow keys).")
+        self._angle = _slider(
+            "angle",
+            "From the streak-prone part of the signal, where errors stand out as an X, to the "
+            "part that shows anatomy reliably (up and down arrow keys).",
+        )
+        self._lock = named(
+            qt.QCheckBox("Same contrast for all bands"),
+            "lock",
+            "Keep the current grey scale, to see how strong the bands are against each other.",
+        )
+        self._blend = named(
+            qt.QCheckBox("Over the magnitude"), "blend", "Show the band in colour over the anatomy."
+        )
+        self._opacity = _slider("opacity", "How strongly the band covers the magnitude.")
+        self._opacity.maximum = 100
+        self.layout.addRow(self.gallery.widget)
+        self.layout.addRow("Detail size", self._scale)
+        self.layout.addRow("Reliability", self._angle)
+        self.layout.addRow(self._lock)
+        self.layout.addRow(row(self._blend, self._opacity))
+
+        for slider in (self._scale, self._angle):
+            slider.valueChanged.connect(lambda: self._step(0, 0))
+        self._lock.toggled.connect(lambda locked: act(lambda: logic.lock_colours(locked)))
+        self._blend.toggled.connect(self._on_blend)
+        self._opacity.valueChanged.connect(self._on_blend)
+        self._shortcuts = [self._shortcut(key, *step) for key, step in _ARROWS.items()]
+
+    def refresh(self) -> None:
+        state = self._logic.state
+        settings = state.band_settings
+        with silenced(self._scale, self._angle, self._lock, self._blend, self._opacity):
+            self._scale.maximum = settings.scales  # The last stop is the coarse remainder.
+            self._scale.value = settings.scales if state.band is None else state.band[0]
+            self._angle.enabled = state.band is not None
+            if state.band is not None:
+                self._angle.maximum = settings.angles_at(state.band[0]) - 1
+                self._angle.value = state.band[1]
+            self._lock.checked = state.locked_limit is not None
+            self._blend.checked = state.blend
+            self._blend.enabled = self._logic.inputs.magnitude is not None
+            self._opacity.value = round(100 * state.opacity)
+            self._opacity.enabled = state.blend and self._blend.enabled
+        self.gallery.refresh()
+
+    def on_focus_changed(self, _old: Widget, new: Widget) -> None:
+        """The arrow keys scrub wherever the focus is, except in controls that need them."""
+        needed = new is not None and any(new.inherits(name) for name in _USERS_OF_ARROWS)
+        is_ours = needed and new.objectName in ("scale", "angle")
+        for shortcut in self._shortcuts:
+            shortcut.enabled = is_ours or not needed
+
+    def _shortcut(self, key: str, scales: int, angles: int) -> Any:
+        shortcut = qt.QShortcut(qt.QKeySequence(key), self.box)
+        shortcut.activated.connect(lambda: self._step(scales, angles))
+        return shortcut
+
+    def _step(self, scales: int, angles: int) -> None:
+        settings = self._logic.state.band_settings
+        scale, angle = self._scale.value + scales, self._angle.value + angles
+        self._show(None if scale >= settings.scales else nearest_band((scale, angle), settings))
+
+    def _show(self, band: Band | None) -> None:
+        self._act(lambda: self._logic.show_band(band))
+
+    def _on_blend(self) -> None:
+        self._logic.update(blend=self._blend.checked, opacity=self._opacity.value / 100)
+        self._show(self._logic.state.band)
+
+
+def _slider(name: str, tooltip: str) -> Widget:
+    slider = named(qt.QSlider(), name, tooltip)
+    slider.orientation = qt.Qt.Horizontal
+    slider.pageStep = 1
+    return slider

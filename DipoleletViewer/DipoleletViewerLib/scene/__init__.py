@@ -1,0 +1,1 @@
+"""The viewer's work on the scene, without Qt."""

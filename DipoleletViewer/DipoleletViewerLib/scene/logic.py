@@ -1,0 +1,153 @@
+"""Opening a field and showing its bands."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from DipoleletViewerLib.scene.bands import BandNodes
+from DipoleletViewerLib.scene.state import STATE_VERSION, SUSCEPTIBILITY, Inputs, ViewerState
+from qsmkit import BandSettings, InputError, LocalField, prepare_field
+from qsmkit.core.localfield import usable_voxels
+from qsmkit.core.memory import require_memory
+from qsmkit.dipolelets.windows import Band
+from qsmkit.report.sections import extent_of
+from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene.store import Store
+from QSMToolkitLib.scene.views import SliceViews
+
+_TRANSFORM_BYTES_PER_VOXEL = 32
+
+
+class ViewerLogic:
+    """`state` mirrors the scene's parameter node; `reload` reads it after the scene is replaced."""
+
+    def __init__(self, scene: Any, application_logic: Any) -> None:
+        self.store = Store(scene, "DipoleletViewer", STATE_VERSION)
+        self.views = SliceViews(scene, application_logic)
+        self.bands = BandNodes(self.store, lambda: _prepare(replace(self.inputs, magnitude=None)))
+        self.state = ViewerState()
+
+    def reload(self) -> None:
+        self.bands.forget()
+        self.state = ViewerState()
+        stored = self.store.read()
+        try:
+            self.state = ViewerState.from_dict(stored)
+        except (TypeError, KeyError, ValueError) as error:
+            raise self.store.damaged() from error
+
+    def update(self, **changes: Any) -> None:
+        self.state = replace(self.state, **changes)
+        self.store.write(self.state.to_dict())
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(
+            field=self.store.reference("Field"),
+            mask=self.store.reference("Mask"),
+            magnitude=self.store.reference("Magnitude"),
+            content=self.state.content,
+            echo_time=self.state.echo_time,
+            field_strength=self.state.field_strength,
+        )
+
+    @property
+    def is_open(self) -> bool:
+        return self.state.generation > 0 and self.store.reference("Field") is not None
+
+    def prepared(self) -> LocalField:
+        return _prepare(self.inputs)
+
+    def open(self, inputs: Inputs) -> None:
+        """Take these inputs and show a band. Bad input raises before the scene is touched."""
+        scan = _prepare(inputs)
+        _require_room(scan.field.name, scan.field.data.shape, self.state.band_settings)
+        is_new = inputs.field is not self.inputs.field
+        if is_new:  # The maps of the earlier field stay in the scene as they are.
+            self.store.set_reference("Before", None)
+            self.store.set_reference("After", None)
+        if not inputs.gives_same_field(self.inputs):
+            self.update(sources=None, excluded=(), locked_limit=None)
+            self.views.outline(None)
+        self.store.set_reference("Field", inputs.field)
+        self.store.set_reference("Mask", inputs.mask)
+        self.set_accessories(inputs)
+        self.bands.forget()
+        self.update(
+            content=inputs.content,
+            generation=self.state.generation + 1,
+            extent=extent_of(scan.mask).tolist(),
+            notices=scan.notices,
+        )
+        self.show_band(self.state.band)
+        if is_new:
+            self.views.fit()
+
+    def set_accessories(self, inputs: Inputs) -> None:
+        """Take those of the inputs that leave the bands as they are."""
+        self.store.set_reference("Magnitude", inputs.magnitude)
+        self.update(echo_time=inputs.echo_time, field_strength=inputs.field_strength)
+
+    def set_band_settings(self, settings: BandSettings) -> None:
+        """Divide k-space anew. Bands are computed again when they are next needed."""
+        old, band, field = self.state.band_settings, self.state.band, self.inputs.field
+        if field is not None and len(settings.bands) > len(old.bands):
+            _require_room(field.GetName(), nodes.volume_from_node(field).data.shape, settings)
+        self.update(band_settings=settings, band=band and nearest_band(band, settings))
+        self.bands.remove_unused(old, settings)
+
+    def show_band(self, band: Band | None) -> None:
+        limit = self.state.locked_limit
+        if limit is not None and (shown := self.bands.existing(self.state.band)) is not None:
+            limit = display.window_limit(shown)  # The user may have adjusted it in a view.
+        node = self.bands.node(band, self.state)
+        self.update(band=band, locked_limit=limit)
+        limit = limit or self.bands.limit(band)
+        display.set_window(node, -limit, limit)
+        magnitude = self.inputs.magnitude
+        if self.state.blend and magnitude is not None:
+            colours = display.diverging_colours(self.store.scene)
+            self.views.show(magnitude, node, self.state.opacity)
+        else:
+            colours = display.GREY
+            self.views.show(node)
+        node.GetDisplayNode().SetAndObserveColorNodeID(colours)
+
+    def lock_colours(self, locked: bool) -> None:
+        shown = self.bands.node(self.state.band, self.state)
+        self.update(locked_limit=display.window_limit(shown) if locked else None)
+        self.show_band(self.state.band)
+
+
+def nearest_band(band: Band, settings: BandSettings) -> Band:
+    scale = min(max(band[0], 0), settings.scales - 1)
+    return scale, min(max(band[1], 0), settings.angles_at(scale) - 1)
+
+
+def _prepare(inputs: Inputs) -> LocalField:
+    if inputs.field is None:
+        raise InputError("Volume", "none is chosen", "Choose a field or a susceptibility map")
+    field = nodes.volume_from_node(inputs.field)
+    mask, magnitude = (
+        None if node is None else nodes.volume_from_node(node, frame=inputs.field)
+        for node in (inputs.mask, inputs.magnitude)
+    )
+    if inputs.content == SUSCEPTIBILITY:
+        notices: list[str] = []
+        values, inside = usable_voxels(field, mask, notices)
+        return LocalField(
+            field=field.with_data(values), mask=field.with_data(inside), notices=tuple(notices)
+        )
+    return prepare_field(
+        field,
+        mask,
+        magnitude=magnitude,
+        units=inputs.content,
+        echo_times=[inputs.echo_time] if inputs.echo_time else [],
+        field_strength=inputs.field_strength or None,
+    )
+
+
+def _require_room(name: str, shape: tuple[int, ...], settings: BandSettings) -> None:
+    require_memory(name, shape, _TRANSFORM_BYTES_PER_VOXEL + 4 * (len(settings.bands) + 1))

@@ -1,0 +1,1 @@
+"""What the Slicer modules share: scene adapters, widgets and the worker's client."""

@@ -1,0 +1,122 @@
+"""Volume nodes to `Volume`s and back.
+
+Volumes here keep Slicer's (k, j, i) array order, and their affines are permuted to match.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import slicer
+import slicer.util
+import vtk
+
+from qsmkit import InputError, Volume, __version__
+from qsmkit.core.volume import SCANNER_B0, Array, Vector
+
+Node = Any
+
+SCALAR_VOLUME, LABEL_MAP = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
+_PROVENANCE, _PROVENANCE_VERSION = "QSMToolkit.Provenance", 1
+_B0_DIRECTION = "QSMToolkit.B0Direction"
+_REVERSED = [2, 1, 0, 3]
+
+
+def volume_from_node(node: Node, frame: Node | None = None) -> Volume:
+    """A view of the node's voxels, valid until the node changes.
+
+    Positions are the node's own, before any transform, since that is where B0 points upward.
+    With `frame`, they are that node's instead.
+    """
+    name = node.GetName() or "volume"
+    if node.GetImageData() is None or node.GetImageData().GetPointData().GetScalars() is None:
+        raise InputError(name, "it holds no scalar image", "Choose a loaded scalar volume")
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    affine = slicer.util.arrayFromVTKMatrix(matrix)
+    if frame is not None and node.GetParentTransformNode() is not frame.GetParentTransformNode():
+        parents = node.GetParentTransformNode(), frame.GetParentTransformNode()
+        if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(*parents, matrix):
+            raise InputError(name, "it is warped relative to the field", "Harden its transform")
+        affine = slicer.util.arrayFromVTKMatrix(matrix) @ affine
+    stored = node.GetAttribute(_B0_DIRECTION)
+    return Volume(
+        slicer.util.arrayFromVolume(node),
+        affine[:, _REVERSED],
+        b0_direction=json.loads(stored) if stored else SCANNER_B0,
+        name=name,
+    )
+
+
+def fill_node(node: Node, volume: Volume, frame: Node | None = None) -> None:
+    """Copy a volume into a node, and put the node under the same transform as `frame`."""
+    data = volume.data.view(np.uint8) if volume.data.dtype == np.bool_ else volume.data
+    node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(volume.affine[:, _REVERSED]))
+    slicer.util.updateVolumeFromArray(node, data)
+    # Without this, views may keep showing the voxels that were just overwritten.
+    slicer.util.arrayFromVolumeModified(node)
+    if not np.allclose(volume.b0_direction, SCANNER_B0):
+        node.SetAttribute(_B0_DIRECTION, json.dumps(volume.b0_direction))
+    if frame is not None:
+        node.SetAndObserveTransformNodeID(frame.GetTransformNodeID())
+
+
+def reversed_axes(volume: Volume) -> Volume:
+    """The same 3D volume in the other of the orders (i, j, k), as in files, and (k, j, i)."""
+    return replace(volume, data=volume.data.T, affine=volume.affine[:, _REVERSED])
+
+
+def new_volume_node(scene: Any, name: str, class_name: str = SCALAR_VOLUME) -> Node:
+    node = scene.AddNewNodeByClass(class_name, scene.GenerateUniqueName(name))
+    node.CreateDefaultDisplayNodes()
+    return node
+
+
+def remove_volume_node(node: Node) -> None:
+    scene = node.GetScene()
+    helpers = [node.GetNthDisplayNode(n) for n in range(node.GetNumberOfDisplayNodes())]
+    helpers.append(node.GetStorageNode())
+    scene.RemoveNode(node)
+    for helper in helpers:
+        if helper is not None and helper.GetScene() is not None:
+            scene.RemoveNode(helper)
+
+
+def record_provenance(node: Node, method: str, **details: Any) -> None:
+    record = {"version": _PROVENANCE_VERSION, "software": __version__, "method": method, **details}
+    node.SetAttribute(_PROVENANCE, json.dumps(record))
+
+
+def provenance(node: Node) -> Mapping[str, Any]:
+    record: Mapping[str, Any] = json.loads(node.GetAttribute(_PROVENANCE) or "{}")
+    return record
+
+
+def put_in_folder(node: Node, folder_name: str) -> None:
+    """File a node under the top-level folder of this name, which is made if it is missing."""
+    hierarchy = node.GetScene().GetSubjectHierarchyNode()
+    root = hierarchy.GetSceneItemID()
+    folder = hierarchy.GetItemChildWithName(root, folder_name)
+    folder = folder or hierarchy.CreateFolderItem(root, folder_name)
+    item = hierarchy.GetItemByDataNode(node) or hierarchy.CreateItem(folder, node)
+    previous = hierarchy.GetItemParent(item)
+    hierarchy.SetItemParent(item, folder)
+    emptied = previous not in (root, folder) and not hierarchy.GetNumberOfItemChildren(previous)
+    if emptied and hierarchy.GetItemDataNode(previous) is None:
+        hierarchy.RemoveItem(previous)
+
+
+def to_world(node: Node, position: Vector) -> Vector:
+    world = [0.0, 0.0, 0.0]
+    node.TransformPointToWorld(position, world)
+    return world[0], world[1], world[2]
+
+
+def from_world(node: Node, position: Vector) -> Array:
+    local = [0.0, 0.0, 0.0]
+    node.TransformPointFromWorld(position, local)
+    return np.array(local)

@@ -1,0 +1,125 @@
+"""What the slice views show, and where."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import slicer
+import slicer.util
+import vtk
+
+from qsmkit.core.volume import Vector
+from QSMToolkitLib.scene.nodes import Node
+
+_MAIN_VIEWS = ("Red", "Green", "Yellow")
+_LOWER_VIEWS = ("Red+", "Green+", "Yellow+")
+_TWO_ROWS = slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView
+
+
+class SliceViews:
+    """Slicer's three main slice views, and the three under them in its three-over-three layout."""
+
+    def __init__(self, scene: Any, application_logic: Any) -> None:
+        self._scene = scene
+        self._application_logic = application_logic
+
+    def show(self, background: Node, foreground: Node | None = None, opacity: float = 0.0) -> None:
+        """Change the main views' volumes, leaving their position and zoom."""
+        self._show(_MAIN_VIEWS, background, foreground, opacity)
+
+    def outline(self, labels: Node | None) -> None:
+        for slices, layers in self._views(_MAIN_VIEWS):
+            slices.SetUseLabelOutline(True)
+            layers.SetLabelVolumeID(_id(labels))
+
+    def fit(self) -> None:
+        self._application_logic.FitSliceToAll()
+
+    def fit_zoom(self) -> None:
+        """Fit the compared volumes into their views, staying on the same slices."""
+        views = [slices for slices, _ in self._views(_MAIN_VIEWS)]
+        offsets = [slices.GetSliceOffset() for slices in views]
+        self._application_logic.FitSliceToAll(False, False)
+        for slices, offset in zip(views, offsets, strict=True):
+            slices.SetSliceOffset(offset)
+        self._link_rows()
+
+    @property
+    def is_comparing(self) -> bool:
+        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        return layout is not None and layout.GetViewArrangement() == _TWO_ROWS
+
+    def jump_to(self, position: Vector) -> None:
+        """Move every slice through a point, panning only the views that would not show it."""
+        for slices in slicer.util.getNodesByClass("vtkMRMLSliceNode", self._scene):
+            slices.JumpSliceByOffsetting(*position)
+            x, y = _pixel(slices, position)
+            width, height, _ = slices.GetDimensions()
+            if not (0.05 * width < x < 0.95 * width and 0.05 * height < y < 0.95 * height):
+                slices.JumpSliceByCentering(*position)
+        crosshair = self._scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+        crosshair.SetCrosshairRAS(position)
+        crosshair.SetCrosshairMode(crosshair.ShowSmallBasic)
+
+    def compare(self, upper: Node, lower: Node) -> None:
+        """Two rows of linked views, both starting from the main views' position and zoom."""
+        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        if layout is None:  # Slicer without its main window.
+            return
+        layout.SetViewArrangement(_TWO_ROWS)
+        self._show(_MAIN_VIEWS, upper, None, 0.0)
+        self._show(_LOWER_VIEWS, lower, None, 0.0)
+        self._link_rows()
+
+    def _link_rows(self) -> None:
+        pairs = zip(self._views(_MAIN_VIEWS), self._views(_LOWER_VIEWS), strict=False)
+        for (leader, leader_layers), (follower, follower_layers) in pairs:
+            follower.SetViewGroup(leader.GetViewGroup())
+            follower.GetSliceToRAS().DeepCopy(leader.GetSliceToRAS())
+            follower.SetXYZOrigin(*leader.GetXYZOrigin())
+            width, height, depth = follower.GetFieldOfView()
+            zoom = leader.GetFieldOfView()[1] / height
+            follower.SetFieldOfView(width * zoom, height * zoom, depth)
+            follower.UpdateMatrices()
+            for layers in (leader_layers, follower_layers):
+                layers.SetLinkedControl(True)
+                layers.SetHotLinkedControl(True)
+
+    def coronal_node(self) -> Node | None:
+        return self._scene.GetSingletonNode("Green", "vtkMRMLSliceNode")
+
+    def coronal_centre(self) -> Vector | None:
+        if (slices := self.coronal_node()) is None:
+            return None
+        right, anterior, superior, _ = slices.GetSliceToRAS().MultiplyPoint((0, 0, 0, 1))
+        return right, anterior, superior
+
+    def _show(
+        self, names: tuple[str, ...], background: Node, foreground: Node | None, opacity: float
+    ) -> None:
+        for _, layers in self._views(names):
+            # Legends follow a change of volume only while this flag is set.
+            layers.SetInteractionFlags(layers.BackgroundVolumeFlag)
+            modifying = layers.StartModify()
+            layers.SetBackgroundVolumeID(_id(background))
+            layers.SetForegroundVolumeID(_id(foreground))
+            layers.SetForegroundOpacity(opacity)
+            layers.EndModify(modifying)
+            layers.SetInteractionFlags(0)
+
+    def _views(self, names: tuple[str, ...]) -> list[tuple[Node, Node]]:
+        classes = ("vtkMRMLSliceNode", "vtkMRMLSliceCompositeNode")
+        found = [[self._scene.GetSingletonNode(name, kind) for kind in classes] for name in names]
+        return [(slices, layers) for slices, layers in found if None not in (slices, layers)]
+
+
+def _id(node: Node | None) -> str | None:
+    return None if node is None else str(node.GetID())
+
+
+def _pixel(slices: Node, position: Vector) -> tuple[float, float]:
+    to_view = vtk.vtkMatrix4x4()
+    to_view.DeepCopy(slices.GetXYToRAS())
+    to_view.Invert()
+    x, y, _, _ = to_view.MultiplyPoint((*position, 1))
+    return x, y

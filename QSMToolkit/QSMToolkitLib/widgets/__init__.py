@@ -1,0 +1,1 @@
+"""Widgets that panels share. They hold Qt objects, and subclass none."""

@@ -1,0 +1,105 @@
+"""Ready-made controls. Each has an object name, by which tests and scripts find it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import ctk
+import qt
+import slicer
+
+Widget = Any
+
+
+def named(widget: Widget, name: str, tooltip: str = "") -> Widget:
+    widget.objectName = name
+    # Markup makes Qt wrap the text. Tooltips hold our own words only, never a user's.
+    widget.toolTip = f"<p>{tooltip}</p>" if tooltip else ""
+    return widget
+
+
+def button(text: str, name: str, tooltip: str, on_click: Callable[[], object]) -> Widget:
+    widget = named(qt.QPushButton(text), name, tooltip)
+    widget.clicked.connect(lambda: on_click())
+    return widget
+
+
+def text_label(name: str) -> Widget:
+    """A wrapping label that shows its text literally, whatever a volume is called."""
+    label = named(qt.QLabel(), name)
+    label.textFormat = qt.Qt.PlainText
+    label.wordWrap = True
+    label.textInteractionFlags = qt.Qt.TextSelectableByMouse
+    # Otherwise one long path or name would widen the whole panel.
+    label.setMinimumWidth(1)
+    return label
+
+
+def section(title: str, parent_layout: Any, *, collapsed: bool = False) -> tuple[Widget, Any]:
+    """A collapsible section, and the form layout inside it."""
+    box = named(ctk.ctkCollapsibleButton(), title)
+    box.text = title
+    parent_layout.addWidget(box)
+    layout = qt.QFormLayout(box)
+    box.collapsed = collapsed
+    return box, layout
+
+
+def row(*widgets: Widget) -> Widget:
+    return _holder(qt.QHBoxLayout, widgets)
+
+
+def column(*widgets: Widget) -> Widget:
+    return _holder(qt.QVBoxLayout, widgets)
+
+
+def _holder(layout_class: Any, widgets: Sequence[Widget]) -> Widget:
+    holder = qt.QWidget()
+    layout = layout_class(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+def node_selector(name: str, tooltip: str, classes: Sequence[str], none_text: str) -> Widget:
+    selector = named(slicer.qMRMLNodeComboBox(), name, tooltip)
+    selector.nodeTypes = list(classes)
+    selector.showChildNodeTypes = False
+    selector.addEnabled = False
+    selector.removeEnabled = False
+    selector.noneEnabled = True
+    selector.noneDisplay = none_text
+    selector.setMRMLScene(slicer.mrmlScene)
+    return selector
+
+
+def number_box(name: str, tooltip: str, maximum: float, suffix: str, zero_text: str) -> Widget:
+    """A number that may be left out, by leaving it at zero."""
+    box = named(qt.QDoubleSpinBox(), name, tooltip)
+    box.setRange(0.0, maximum)
+    box.suffix = suffix
+    box.specialValueText = zero_text
+    box.keyboardTracking = False
+    return box
+
+
+def single_shot_timer(milliseconds: int, on_timeout: Callable[[], object]) -> Any:
+    timer = qt.QTimer()
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(on_timeout)
+    return timer
+
+
+@contextmanager
+def silenced(*widgets: Widget) -> Iterator[None]:
+    """Set values without their signals."""
+    were_blocked = [widget.blockSignals(True) for widget in widgets]
+    try:
+        yield
+    finally:
+        for widget, was_blocked in zip(widgets, were_blocked, strict=True):
+            widget.blockSignals(was_blocked)

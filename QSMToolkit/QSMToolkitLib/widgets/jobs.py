@@ -1,0 +1,103 @@
+"""The line that tells what is going on: messages, progress and Cancel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import qt
+import slicer.util
+
+from qsmkit import InputError
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.installer import CONSENT_TEXT, Installer
+from QSMToolkitLib.widgets.basics import button, column, named, row, text_label
+from QSMToolkitLib.worker_client import Outcome, WorkerClient
+
+OnResult = Callable[[Parcel], object]
+
+
+class JobBar:
+    """Runs jobs in the worker, offering to install its packages when one is missing."""
+
+    def __init__(self, on_busy_changed: Callable[[], object]) -> None:
+        self.worker, self._installer = WorkerClient(), Installer()
+        self._on_busy_changed = on_busy_changed
+        self._message = text_label("message")
+        self._bar = named(qt.QProgressBar(), "progress")
+        cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", self.cancel)
+        self._running = row(self._bar, cancel)
+        self.widget = column(self._running, self._message)
+        self._running.visible = False
+        self.say()
+
+    @property
+    def busy(self) -> bool:
+        return self.worker.busy or self._installer.busy
+
+    def say(self, *lines: str, is_error: bool = False) -> None:
+        self._message.text = "\n".join(lines)
+        self._message.visible = bool(lines)
+        self._message.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.say(str(error), is_error=True)
+        except MemoryError:
+            self.say("Memory ran out. Crop or downsample the volume.", is_error=True)
+
+    def run(
+        self, task: str, request: Parcel, on_result: OnResult, may_install: bool = True
+    ) -> None:
+        retry = partial(self.run, task, request, on_result, False) if may_install else None
+        self.worker.submit(task, request, self._show_progress, partial(self._end, on_result, retry))
+        self._show_busy("Starting")
+
+    def cancel(self) -> None:
+        self.worker.cancel()
+        self._installer.cancel()
+
+    def stop(self) -> None:
+        self.worker.stop()
+        self._installer.cancel()
+
+    def _show_busy(self, stage: str = "") -> None:
+        self._running.visible = self.busy
+        self._show_progress(0.0, stage)
+        self._on_busy_changed()
+
+    def _show_progress(self, fraction: float, stage: str) -> None:
+        self._bar.format = f"{stage}: %p%" if fraction else stage
+        self._bar.value = round(100 * fraction)
+
+    def _end(self, on_result: OnResult, retry: Callable[[], None] | None, outcome: Outcome) -> None:
+        self._show_busy()
+        if outcome.result is not None:
+            with self.reporting_errors():
+                on_result(outcome.result)
+        elif outcome.status == "missing" and retry is not None:
+            self._offer_install(retry)
+        else:
+            self._report(outcome)
+
+    def _offer_install(self, retry: Callable[[], None]) -> None:
+        if not slicer.util.confirmOkCancelDisplay(CONSENT_TEXT, "QSM Toolkit"):
+            self.say("Nothing was installed. Press the button again to be asked again.")
+            return
+        self.worker.stop()  # It has loaded the packages that are about to be shadowed.
+        self._installer.install(partial(self._after_install, retry))
+        self._show_busy("Installing packages")
+
+    def _after_install(self, retry: Callable[[], None], outcome: Outcome) -> None:
+        self._show_busy()
+        if outcome.status == "done":
+            retry()
+        else:
+            self._report(outcome)
+
+    def _report(self, outcome: Outcome) -> None:
+        self.say(outcome.message or "Cancelled.", is_error=outcome.status != "cancelled")

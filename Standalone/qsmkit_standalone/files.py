@@ -1,0 +1,44 @@
+"""Loading the files named on the command line or in the File menu."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+import qsmkit
+from qsmkit.core.localfield import three_dimensional
+from qsmkit_standalone.session import Session
+from QSMToolkitLib.scene import nodes
+
+_MAGNITUDE_NAME = re.compile(r"(?<![a-z])mag", re.IGNORECASE)
+_IMAGE_SUFFIX = re.compile(r"(\.nii)?\.\w+$", re.IGNORECASE)
+
+
+def load_files(session: Session, paths: Sequence[Path]) -> dict[str, nodes.Node]:
+    """Add the files to the scene, and return a field with its mask and magnitude if there is one.
+
+    A binary volume is the mask, one with "mag" in its name the magnitude, and the first of the
+    rest the field. Every volume is read before any is added, so a bad one changes nothing.
+    """
+    scenes = [path for path in paths if path.suffix.lower() == ".mrb"]
+    volumes = [(path, _read(path)) for path in paths if path not in scenes]
+    for path in scenes:
+        session.open_scene(path)
+    roles: dict[str, nodes.Node] = {}
+    for path, volume in volumes:
+        node = session.add_volume(volume, _IMAGE_SUFFIX.sub("", path.name))
+        if node.IsA(nodes.LABEL_MAP):
+            roles.setdefault("mask", node)
+        else:
+            roles.setdefault("magnitude" if _MAGNITUDE_NAME.search(path.name) else "field", node)
+    return roles if "field" in roles else {}
+
+
+def _read(path: Path) -> qsmkit.Volume:
+    volume = qsmkit.read_volume(path)
+    if volume.data.ndim == 4 and _MAGNITUDE_NAME.search(path.name):
+        volume = volume.with_data(np.linalg.norm(volume.data, axis=3))
+    return three_dimensional(volume)

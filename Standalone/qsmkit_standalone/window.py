@@ -1,0 +1,171 @@
+"""The main window: the module's panel beside the slice views, and a File menu."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import slicer.util
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import (
+    QFileDialog,
+    QGridLayout,
+    QInputDialog,
+    QMainWindow,
+    QMessageBox,
+    QScrollArea,
+    QSplitter,
+    QWidget,
+)
+
+import qsmkit
+from qsmkit_standalone import host
+from qsmkit_standalone.binding.proxy import to_qt
+from qsmkit_standalone.files import load_files
+from qsmkit_standalone.session import Session
+from qsmkit_standalone.slice_view import SliceView
+from QSMToolkitLib.scene import nodes
+
+_PANEL_PIXELS = 520
+_VOLUME_FILES = "Volumes (*.nii.gz *.nii *.nrrd)"
+_SCENE_FILES = "Scenes (*.mrb)"
+_MOUSE_HELP = "Wheel: slices.  Right-drag: zoom.  Shift-drag: pan.  Arrow keys: bands."
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.views: dict[str, SliceView] = {}
+        host.install(session)
+        self._description, self.module = host.load_module("DipoleletViewer")
+        self.setWindowTitle(f"QSM Toolkit: {self._description.title}")
+
+        self.panel_area = QScrollArea()
+        self.panel_area.setWidgetResizable(True)
+        self.panel_area.setWidget(to_qt(self.module.parent))
+        view_area = QWidget()
+        self._grid = QGridLayout(view_area)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(2)
+        self._rows: list[list[str]] = []
+        splitter = QSplitter()
+        splitter.addWidget(self.panel_area)
+        splitter.addWidget(view_area)
+        splitter.setStretchFactor(1, 1)
+        splitter.setSizes([_PANEL_PIXELS, 1000])
+        self.setCentralWidget(splitter)
+        self.statusBar().showMessage(_MOUSE_HELP)
+        self._add_menus()
+        self.resize(self.screen().availableSize().boundedTo(QSize(1560, 1040)))
+        self._arrange_views()
+        session.layout_node.AddObserver("ModifiedEvent", lambda *_: self._arrange_views(), -2.0)
+
+    def open_files(self, paths: Sequence[Path]) -> None:
+        if roles := load_files(self.session, paths):
+            self.module.showField(**roles)
+
+    def closeEvent(self, event: Any) -> None:
+        self.module.cleanup()
+        for view in self.views.values():
+            view.release()
+        event.accept()
+
+    def _arrange_views(self) -> None:
+        rows = [
+            [n for n in row if n in self.session.slice_logics] for row in self.session.view_rows()
+        ]
+        if rows == self._rows:
+            return
+        self._rows = rows
+        for view in self.views.values():
+            self._grid.removeWidget(view)
+            view.hide()
+        columns = 6  # Divisible by every row's length.
+        for index, row in enumerate(rows):
+            span = columns // max(len(row), 1)
+            for position, name in enumerate(row):
+                if name not in self.views:
+                    self.views[name] = SliceView(
+                        self.session.slice_logics[name], self.session.logic
+                    )
+                self._grid.addWidget(self.views[name], index, position * span, 1, span)
+                self.views[name].show()
+        for column in range(columns):
+            self._grid.setColumnStretch(column, 1)
+        self._grid.activate()
+
+    def _add_menus(self) -> None:
+        layouts = self.session.layout_node
+        menus: dict[str, dict[str, Callable[[], object]]] = {
+            "&File": {
+                "&Open volumes...": self._ask_for_volumes,
+                "Save a &volume...": self._save_volume,
+                "Open s&cene...": self._ask_for_scene,
+                "&Save scene...": self._save_scene,
+                "&Quit": self.close,
+            },
+            "&View": {
+                "&Fit to window": self.session.logic.FitSliceToAll,
+                "&Three views": partial(layouts.SetViewArrangement, layouts.SlicerLayoutFourUpView),
+                "Two &rows": partial(
+                    layouts.SetViewArrangement, layouts.SlicerLayoutThreeOverThreeView
+                ),
+            },
+            "&Help": {"&About this module": self._about},
+        }
+        for title, actions in menus.items():
+            menu = self.menuBar().addMenu(title)
+            for text, action in actions.items():
+                menu.addAction(text, partial(self._reporting_errors, action))
+
+    def _reporting_errors(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except qsmkit.InputError as error:
+            box = QMessageBox(QMessageBox.Icon.Warning, "QSM Toolkit", str(error), parent=self)
+            box.setTextFormat(Qt.TextFormat.PlainText)
+            box.exec()
+
+    def _ask_for_volumes(self) -> None:
+        names, _ = QFileDialog.getOpenFileNames(
+            self, "Field, mask and magnitude", "", _VOLUME_FILES
+        )
+        self.open_files([Path(name) for name in names])
+
+    def _ask_for_scene(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Open scene", "", _SCENE_FILES)[0]:
+            self.session.open_scene(Path(name))
+
+    def _save_scene(self) -> None:
+        if path := self._ask_where("Save scene", "scene", ".mrb", _SCENE_FILES):
+            self.session.save_scene(path)
+
+    def _save_volume(self) -> None:
+        found = slicer.util.getNodesByClass(nodes.SCALAR_VOLUME)
+        volumes = {node.GetName(): node for node in reversed(found)}
+        name, chosen = QInputDialog.getItem(
+            self, "Save a volume", "Volume", list(volumes), 0, False
+        )
+        if (
+            chosen
+            and name
+            and (path := self._ask_where("Save volume", name, ".nii.gz", _VOLUME_FILES))
+        ):
+            qsmkit.write_volume(nodes.reversed_axes(nodes.volume_from_node(volumes[name])), path)
+
+    def _ask_where(self, title: str, name: str, suffix: str, file_types: str) -> Path | None:
+        dialog = QFileDialog(self, title, "", file_types)
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix)
+        dialog.selectFile(re.sub(r"\W+", "-", name).strip("-") + suffix)
+        return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+
+    def _about(self) -> None:
+        about = self._description
+        QMessageBox.about(
+            self, about.title, f"<p>{about.helpText}</p><p>{about.acknowledgementText}</p>"
+        )
