@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,13 +14,13 @@ import numpy as np
 import scipy.fft
 
 from qsmkit.core.folders import cache_folder
-from qsmkit.core.threads import thread_count
+from qsmkit.core.threads import in_slabs, thread_count
 from qsmkit.core.volume import Array, Shape
 
 _ALIGNMENT_BYTES = 64
 # Below this size neither threads nor a measured plan repay what they cost.
 _SMALL_VOXELS = 64**3
-_PLANNING_SECONDS = 2.0
+_PLANNING_SECONDS = 1.0
 
 
 def fast_size(size: int) -> int:
@@ -60,16 +61,14 @@ class RealFft:
     def forward(self, image: Array, spectrum: Array) -> None:
         """Transform `image` into `spectrum`, leaving `image` as it is."""
         if self._plans:
-            self._plans[0].update_arrays(image, spectrum)
-            self._plans[0].execute()
+            self._plans.forward(image, spectrum)
         else:
             spectrum[...] = scipy.fft.rfftn(image, workers=self._threads)
 
     def inverse(self, spectrum: Array, image: Array) -> None:
         """Transform `spectrum` into `image`, destroying `spectrum`."""
         if self._plans:
-            self._plans[1].update_arrays(spectrum, image)
-            self._plans[1].execute()
+            self._plans.inverse(spectrum, image)
         else:
             image[...] = scipy.fft.irfftn(
                 spectrum, self.shape, norm="forward", overwrite_x=True, workers=self._threads
@@ -89,28 +88,62 @@ class RealFft:
         self.inverse(spectrum, image)
         return image
 
-    def _plan(self, fftw: ModuleType, *, measure: bool) -> tuple[Any, Any]:
-        image, spectrum = self.new_image(), self.new_spectrum()
-
-        def plan(*flags: str) -> tuple[Any, Any]:
-            options = {
-                "axes": (0, 1, 2),
-                "threads": self._threads,
-                "flags": flags,
-                "planning_timelimit": _PLANNING_SECONDS,
-            }
-            return (
-                fftw.FFTW(image, spectrum, **options),
-                fftw.FFTW(spectrum, image, direction="FFTW_BACKWARD", **options),
-            )
-
+    def _plan(self, fftw: ModuleType, *, measure: bool) -> _Plans:
+        arrays = self.new_image(), self.new_spectrum()
         with contextlib.suppress(RuntimeError):  # Raised when no plan is stored for this shape.
-            return plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
+            return _Plans(fftw, *arrays, self._threads, "FFTW_MEASURE", "FFTW_WISDOM_ONLY")
         if not measure:
-            return plan("FFTW_ESTIMATE")
-        plans = plan("FFTW_MEASURE")
+            return _Plans(fftw, *arrays, self._threads, "FFTW_ESTIMATE")
+        plans = _Plans(fftw, *arrays, self._threads, "FFTW_MEASURE")
         _store_wisdom(fftw)
         return plans
+
+
+class _Plans:
+    """A 3D transform as two passes, over planes and along axis 0, each shared among our threads.
+
+    FFTW's own threads spin after a transform, which slows whatever runs next, and hang in a fork.
+    """
+
+    def __init__(
+        self, fftw: ModuleType, image: Array, spectrum: Array, threads: int, *flags: str
+    ) -> None:
+        self._slabs = _shares(len(image), threads)
+        self._strips = _shares(spectrum[0].size, threads)
+        plan = partial(fftw.FFTW, flags=flags, planning_timelimit=_PLANNING_SECONDS)
+        backward = partial(plan, direction="FFTW_BACKWARD")
+        planes, columns = self._planes(image, spectrum), self._columns(spectrum)
+        self._planes_forward = [plan(*pair, axes=(1, 2)) for pair in planes]
+        self._planes_backward = [backward(*pair[::-1], axes=(1, 2)) for pair in planes]
+        self._columns_forward = [plan(*pair, axes=(0,)) for pair in columns]
+        self._columns_backward = [backward(*pair, axes=(0,)) for pair in columns]
+
+    def forward(self, image: Array, spectrum: Array) -> None:
+        _execute(self._planes_forward, self._planes(image, spectrum))
+        _execute(self._columns_forward, self._columns(spectrum))
+
+    def inverse(self, spectrum: Array, image: Array) -> None:
+        _execute(self._columns_backward, self._columns(spectrum))
+        _execute(self._planes_backward, self._planes(spectrum, image))
+
+    def _planes(self, source: Array, target: Array) -> list[tuple[Array, Array]]:
+        return [(source[slab], target[slab]) for slab in self._slabs]
+
+    def _columns(self, spectrum: Array) -> list[tuple[Array, Array]]:
+        columns = spectrum.reshape(len(spectrum), -1)
+        return [(columns[:, strip], columns[:, strip]) for strip in self._strips]
+
+
+def _shares(length: int, count: int) -> list[slice]:
+    """Nearly equal parts that start at multiples of 4, which keeps them aligned for SIMD."""
+    starts = {length * share // count // 4 * 4 for share in range(count)}
+    return [slice(*ends) for ends in pairwise([*sorted(starts), length])]
+
+
+def _execute(plans: list[Any], arrays: list[tuple[Array, Array]]) -> None:
+    for plan, pair in zip(plans, arrays, strict=True):
+        plan.update_arrays(*pair)
+    in_slabs(lambda start, stop: [plan.execute() for plan in plans[start:stop]], len(plans))
 
 
 def backend_name() -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,17 +45,21 @@ class Dipolelets:
         self._spectrum = self._fft.spectrum_of(volume.data)
         if not np.isfinite(self._spectrum[0, 0, 0]):
             raise InputError(volume.name, "it has NaN or infinite voxels", "Set them to zero")
-        self._spectrum.view(np.float32)[...] *= np.float32(1 / self._fft.size)
         self._scratch = self._fft.new_spectrum()
         self._squared_frequency = squared_frequency(grid)
-        level = np.abs(dipole_kernel(grid))
+        level = dipole_kernel(grid)
+        np.abs(level, out=level)
         level *= np.float32(1 / _KERNEL_LEVELS[1])
         self._kernel_level = np.rint(level, out=level).astype(np.int16)
+        # The radial window last used, which the next angle of that scale needs again.
+        self._radial = level
+        self._radial_key: tuple[int, bool] | None = None
 
     def band(self, scale: int, angle: int) -> Array:
         """One band. Scale 0 is the finest, and angle 0 is nearest to the cone."""
         self.settings.check_band((scale, angle))
-        return self._filtered(scale, angular_window(_KERNEL_LEVELS, self.settings, (scale, angle)))
+        one_scale = replace(self.settings, thresholds=(self.settings.thresholds_at(scale),))
+        return self._filtered(scale, _angular_table(one_scale, angle))
 
     def coarse(self) -> Array:
         """What is larger than the last scale."""
@@ -68,18 +74,36 @@ class Dipolelets:
         return total
 
     def _filtered(self, scale: int, angular: Array | None) -> Array:
-        in_slabs(self._apply_window, len(self._spectrum), scale, angular)
+        planes, key = len(self._spectrum), (scale, angular is None)
+        if key != self._radial_key:
+            self._radial_key = None
+            in_slabs(self._fill_radial, planes, *key)
+            self._radial_key = key
+        in_slabs(self._apply_window, planes, angular)
         image = self._fft.new_image()
         self._fft.inverse(self._scratch, image)
         return image
 
-    def _apply_window(self, start: int, stop: int, scale: int, angular: Array | None) -> None:
-        step = max(1, _CHUNK_VOXELS // self._spectrum[0].size)
-        for first in range(start, stop, step):
-            planes = slice(first, min(first + step, stop))
+    def _fill_radial(self, start: int, stop: int, scale: int, is_coarse: bool) -> None:
+        for planes in self._chunks(start, stop):
             squared = self._squared_frequency[planes]
             window = low_pass(squared, self._voxel_size, scale)
-            if angular is not None:
+            if not is_coarse:
                 window -= low_pass(squared, self._voxel_size, scale + 1)
-                window *= angular.take(self._kernel_level[planes], mode="clip")
+            np.multiply(window, np.float32(1 / self._fft.size), out=self._radial[planes])
+
+    def _apply_window(self, start: int, stop: int, angular: Array | None) -> None:
+        for planes in self._chunks(start, stop):
+            window = self._radial[planes]
+            if angular is not None:  # No level is out of range; "wrap" is the fastest mode.
+                window = window * angular.take(self._kernel_level[planes], mode="wrap")
             np.multiply(self._spectrum[planes], window, out=self._scratch[planes])
+
+    def _chunks(self, start: int, stop: int) -> Iterator[slice]:
+        step = max(1, _CHUNK_VOXELS // self._spectrum[0].size)
+        return (slice(first, min(first + step, stop)) for first in range(start, stop, step))
+
+
+@lru_cache(maxsize=16)
+def _angular_table(settings: BandSettings, angle: int) -> Array:
+    return angular_window(_KERNEL_LEVELS, settings, (0, angle))
