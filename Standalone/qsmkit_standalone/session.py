@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 import xml.etree.ElementTree as ET
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +59,13 @@ class Session:
         self._layout_logic = slicer.vtkMRMLLayoutLogic()
         self._layout_logic.SetMRMLScene(self.scene)
         self.layout_node = self._layout_logic.GetLayoutNode()
-        self.layout_node.AddObserver("ModifiedEvent", lambda *_: self._add_slice_logics(), -1.0)
+        self.observe_layout(self._add_slice_logics, priority=-1.0)
         self.layout_node.SetViewArrangement(self.layout_node.SlicerLayoutFourUpView)
         self._add_slice_logics()
+
+    def observe_layout(self, react: Callable[[], object], priority: float = -2.0) -> None:
+        """Called after the layout's slice nodes and their logics exist."""
+        self._observations.add(self.layout_node, "ModifiedEvent", react, priority)
 
     def view_rows(self) -> list[list[str]]:
         """The names of the current layout's slice views, row by row."""
@@ -97,6 +102,8 @@ class Session:
             raise damaged
 
     def close(self) -> None:
+        # VTK would otherwise call back into objects that Python is tearing down.
+        self._observations.clear()
         self._folder.cleanup()
 
     def _remove_hierarchy_item(self, node: nodes.Node) -> None:

@@ -62,7 +62,7 @@ class MainWindow(QMainWindow):
         self._add_menus()
         self.resize(self.screen().availableSize().boundedTo(QSize(1560, 1040)))
         self._arrange_views()
-        session.layout_node.AddObserver("ModifiedEvent", lambda *_: self._arrange_views(), -2.0)
+        session.observe_layout(self._arrange_views)
 
     def open_files(self, paths: Sequence[Path]) -> None:
         if roles := load_files(self.session, paths):

@@ -65,7 +65,7 @@ class Gallery:
         self._window.setPixmap(grey_pixmap(window, 0, float(window.max()) or 1))
 
     def _draw(self, band: Band | None, through: Any, extent: Any) -> None:
-        node = self._logic.bands.existing(band)
+        node = self._logic.bands.node(band, self._logic.state)
         limit = self._logic.state.locked_limit or self._logic.bands.limit(band)
         wanted = (node.GetImageData().GetMTime(), through[1], limit)
         if self._drawn.get(band) != wanted:

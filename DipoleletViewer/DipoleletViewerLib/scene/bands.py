@@ -83,7 +83,7 @@ class BandNodes:
         display.set_window(node, -limit, limit)
         nodes.fill_node(node, scan.field.with_data(values), frame=field)
         node.SetName(_name(band, state.band_settings, scan.field.grid.mean_voxel_size))
-        nodes.put_in_folder(node, f"{field.GetName()} bands")
+        nodes.put_in_folder(node, f"{scan.field.name} bands")
         energy = float(np.square(inside, out=inside).sum(dtype=np.float64))
         nodes.record_provenance(
             node, _METHOD, parameters=_recipe(band, state), energy=energy, limit=limit

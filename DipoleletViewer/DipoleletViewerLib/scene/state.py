@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from qsmkit import BandSettings, Source, SourceSettings
@@ -83,4 +83,5 @@ class ViewerState:
 
 
 def read_sources(entries: list[dict[str, Any]]) -> tuple[Source, ...]:
-    return tuple(Source(**entry | {"position": tuple(entry["position"])}) for entry in entries)
+    read = (Source(**entry) for entry in entries)
+    return tuple(replace(source, position=(*source.position,)) for source in read)

@@ -14,8 +14,10 @@ class Observations:
     def __init__(self) -> None:
         self._tags: list[tuple[Any, int]] = []
 
-    def add(self, subject: Any, event: int | str, react: Callable[[], object]) -> None:
-        self._tags.append((subject, subject.AddObserver(event, lambda *_: react())))
+    def add(
+        self, subject: Any, event: int | str, react: Callable[[], object], priority: float = 0.0
+    ) -> None:
+        self._tags.append((subject, subject.AddObserver(event, lambda *_: react(), priority)))
 
     def add_for_node(self, scene: Any, event: int, react: Callable[[Node], object]) -> None:
         """For a scene's events about one of its nodes."""

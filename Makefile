@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint benchmark docs
+
+demo: $(READY)
+	$(BIN)/python -m qsmkit_standalone.system
+	$(BIN)/qsmkit demo
+
+test: $(READY)
+	$(BIN)/python -m qsmkit_standalone.system --tests
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/run.py
+
+docs: $(READY)
+	$(BIN)/python Utilities/write_reference.py
+	xvfb-run -a -s "-screen 0 1600x1080x24" $(BIN)/python Utilities/take_screenshots.py
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[all,dev]"
+	touch $@

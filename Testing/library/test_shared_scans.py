@@ -1,0 +1,39 @@
+"""The accuracy targets, on scans that are not part of the project."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import qsmkit
+from qsmkit import metrics
+
+
+def load(folder, *names):
+    return [qsmkit.read_volume(folder / f"{name}.nii.gz") for name in names]
+
+
+@pytest.mark.parametrize(
+    ("name", "whole", "tissue"), [("head-jumps", 28, 30), ("head-bleeds", 24, 28)]
+)
+def test_default_on_the_simulated_heads(shared_data, name, whole, tissue):
+    field, mask, truth, lesions = load(
+        shared_data / name, "localfield", "mask", "chimap", "lesions"
+    )
+    maps = qsmkit.invert(qsmkit.prepare_field(field, mask)).chi.data, truth.data, mask.data
+    assert metrics.nrmse(*maps) <= whole
+    assert metrics.tissue_nrmse(*maps, lesions.data) <= tissue
+    np.testing.assert_allclose(metrics.lesion_recoveries(*maps, lesions.data), 1, atol=0.15)
+
+
+def test_jumps_are_among_the_top_sources(shared_data):
+    field, mask, jumps = load(shared_data / "head-jumps", "localfield", "mask", "jumps")
+    labels = qsmkit.find_sources(qsmkit.prepare_field(field, mask)).labels.data
+    ranks = ndimage.maximum(labels, ndimage.label(jumps.data)[0], range(1, 11))
+    assert np.count_nonzero((ranks >= 1) & (ranks <= 20)) >= 9
+
+
+def test_default_on_the_real_brain(shared_data):
+    field, mask, cosmos = load(shared_data / "challenge2016", "localfield", "mask", "chimap")
+    scan = qsmkit.prepare_field(field, mask)
+    assert scan.notices == ()
+    assert metrics.nrmse(qsmkit.invert(scan).chi.data, cosmos.data, mask.data) <= 80

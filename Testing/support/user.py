@@ -1,0 +1,121 @@
+"""Works the window with mouse and keyboard, and looks at the screen."""
+
+import time
+
+import numpy as np
+import slicer.util
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QImage, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QComboBox, QPushButton, QWidget
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+class User:
+    def __init__(self, window):
+        self.window = window
+        self.scene = window.session.scene
+        self.panel = window.module.panel
+        self.logic = self.panel.logic
+
+    def start_afresh(self):
+        self.scene.Clear(0)
+        layout = self.window.session.layout_node
+        layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
+        self.window.activateWindow()
+        self.settle()
+
+    def wait_until(self, condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "the window did not get there"
+            QTest.qWait(10)
+
+    def settle(self):
+        def is_idle():
+            waiting = self.logic.is_open and self.logic.bands.outdated(self.logic.state)
+            return not self.panel.jobs.busy and not waiting
+
+        QTest.qWait(20)
+        self.wait_until(is_idle)
+        QTest.qWait(120)
+
+    def find(self, name):
+        widget = self.window.findChild(QWidget, name)
+        assert widget is not None, name
+        return widget
+
+    def click(self, name):
+        widget = self.find(name)
+        assert widget.isVisible(), name
+        assert widget.isEnabled(), name
+        QTest.mouseClick(widget, LEFT, pos=QPoint(10, widget.height() // 2))
+
+    def expand(self, section):
+        if self.find(section).collapsed:
+            QTest.mouseClick(self.find(section).findChild(QPushButton), LEFT)
+            QTest.qWait(20)
+
+    def choose(self, name, text):
+        widget = self.find(name)
+        box = widget if isinstance(widget, QComboBox) else widget.findChild(QComboBox)
+        assert box.findText(text) >= 0, text
+        box.setCurrentIndex(box.findText(text))
+
+    def type_into(self, name, text):
+        self.find(name).selectAll()
+        QTest.keyClicks(self.find(name), text)
+        QTest.keyClick(self.find(name), Qt.Key.Key_Return)
+
+    def press(self, key):
+        QTest.keyClick(QApplication.focusWidget() or self.window, getattr(Qt.Key, f"Key_{key}"))
+
+    def click_cell(self, row, column):
+        table = self.find("sources")
+        table.scrollToItem(table.item(row, column))
+        cell = table.visualItemRect(table.item(row, column))
+        QTest.mouseClick(table.viewport(), LEFT, pos=QPoint(cell.left() + 10, cell.center().y()))
+
+    def scroll(self, view):
+        canvas, point = self.window.views[view].canvas, QPointF(50, 50)
+        QTest.mouseMove(canvas, point.toPoint())
+        nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        phase = Qt.ScrollPhase.NoScrollPhase
+        event = QWheelEvent(point, point, QPoint(), QPoint(0, 120), *nothing, phase, False)
+        QApplication.sendEvent(canvas, event)
+
+    @property
+    def message(self):
+        return self.find("message").text()
+
+    def shown(self, view="Red"):
+        return self.window.views[view].logic.GetBackgroundLayer().GetVolumeNode()
+
+    def slice_node(self, view):
+        return self.window.views[view].logic.GetSliceNode()
+
+    def geometry(self, view):
+        return slicer.util.arrayFromVTKMatrix(self.slice_node(view).GetXYToRAS())
+
+    def pixels(self, view):
+        """What the X server shows in a view, as rows of RGB from the bottom up."""
+        QTest.qWait(100)
+        canvas = self.window.views[view].canvas
+        image = self.window.screen().grabWindow(canvas.winId()).toImage()
+        image = image.convertToFormat(QImage.Format.Format_RGBX8888)
+        rows = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), image.width(), 4)
+        return rows[::-1, :, :3].astype(int)
+
+    def colour_at(self, view, position):
+        x, y, _, _ = np.linalg.inv(self.geometry(view)) @ [*position, 1]
+        return self.pixels(view)[round(y), round(x)]
+
+    def snapshot(self):
+        """Enough of the scene to tell whether anything in it changed."""
+        volumes = slicer.util.getNodesByClass("vtkMRMLVolumeNode")
+        return (
+            [node.GetID() for node in self.scene.GetNodes()],
+            [node.GetImageData().GetMTime() for node in volumes],
+            self.logic.store.read(),
+        )

@@ -1,0 +1,65 @@
+import atexit
+import os
+import subprocess
+import sys
+
+import pytest
+
+import qsmkit
+from qsmkit_standalone import system
+
+
+@pytest.fixture(scope="session")
+def display():
+    """A private X server. It ends by itself when this process, its last client, does."""
+    if sys.platform != "linux":
+        return
+    if missing := system.missing_packages(virtual_display=True):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(system.describe(missing))
+    options = ["-displayfd", "1", "-screen", "0", "1600x1080x24", "-nolisten", "tcp", "-terminate"]
+    server = subprocess.Popen(["Xvfb", *options], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    with server.stdout:
+        os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
+    atexit.register(server.poll)
+
+
+@pytest.fixture(scope="session")
+def window(display, private_cache):
+    from qsmkit_standalone.application import start
+
+    window = start()
+    yield window
+    window.close()
+    window.session.close()
+
+
+@pytest.fixture(scope="session")
+def head_files(head, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("head")
+    paths = [folder / f"{name}.nii" for name in ("field", "mask", "magnitude")]
+    for path in paths:
+        qsmkit.write_volume(getattr(head, path.stem), path)
+    return paths
+
+
+@pytest.fixture
+def user(window, monkeypatch, capfd):
+    """Drives a window with an empty scene. An exception in a slot or a VTK error fails the test."""
+    from support.user import User
+
+    failures = []
+    monkeypatch.setattr(sys, "excepthook", lambda *failure: failures.append(failure[1]))
+    user = User(window)
+    user.start_afresh()
+    yield user
+    user.settle()
+    if failures:
+        raise failures[0]
+    assert "ERR|" not in capfd.readouterr().err
+
+
+@pytest.fixture
+def opened(user, head_files):
+    user.window.open_files(head_files)
+    user.settle()
+    return user

@@ -1,0 +1,111 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from PySide6.QtCore import Qt
+
+import qsmkit
+from QSMToolkitLib.scene import nodes
+from support.grids import restored
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("flips", [(), (0,)], ids=["right-handed", "left-handed"])
+def test_a_saved_scene_reopens_with_its_bands_settings_and_ticks(user, head, tmp_path, flips):
+    paths = [tmp_path / f"{name}.nii" for name in ("field", "mask", "magnitude")]
+    for path in paths:
+        qsmkit.write_volume(restored(getattr(head, path.stem), (0, 1, 2), flips), path)
+    user.window.open_files(paths)
+    user.settle()
+    user.expand("Band borders")
+    user.choose("bands.transition", "bump")
+    user.click_cell(1, 0)
+    for control in ("thumbnail.1.1", "lock", "blend"):
+        user.click(control)
+    user.settle()
+    state, picture = user.logic.state, user.pixels("Green")
+    user.window.session.save_scene(tmp_path / "scene.mrb")
+
+    user.start_afresh()
+    assert user.find("sources").rowCount() == 0
+    user.window.open_files([tmp_path / "scene.mrb"])
+    assert not user.logic.bands.outdated(user.logic.state)
+    user.settle()
+    assert user.logic.state == state
+    assert user.find("thumbnail.1.1").isChecked()
+    assert user.find("lock").isChecked()
+    assert user.find("bands.transition").currentText() == "bump"
+    assert user.find("sources").item(1, 0).checkState() == Qt.CheckState.Unchecked
+    assert np.abs(user.pixels("Green") - picture).mean() < 0.5
+
+    user.click("reconstruct")
+    user.settle()
+    ignored = nodes.provenance(user.shown("Red+"))["ignored_sources"]
+    assert ignored == [rank for rank, tick in enumerate(state.excluded, start=1) if tick]
+
+
+def test_a_scene_of_format_version_1_opens_whole(user):
+    user.window.open_files([FIXTURES / "viewer-scene-v1.mrb"])
+    state = user.logic.state
+    assert not user.logic.bands.outdated(state)
+    user.settle()
+    assert state.band_settings == qsmkit.BandSettings(scales=2, thresholds=[[0.08]])
+    assert (state.band, state.method, state.parameters["threshold"]) == ((1, 0), "tkd", 0.2)
+    assert state.sources[0].is_error
+    assert state.excluded[:2] == (False, True)
+    user.click("compare")
+    assert nodes.provenance(user.shown("Red+"))["method"] == "tkd"
+
+
+@pytest.mark.parametrize(
+    ("state", "message"),
+    [
+        (json.dumps({"version": 999}), "newer QSM Toolkit"),
+        ("{", "damaged"),
+        ('{"version": 1, "band": 3}', "damaged"),
+    ],
+)
+def test_settings_that_cannot_be_read_are_reported_and_left_alone(user, tmp_path, state, message):
+    user.logic.update()
+    user.scene.GetSingletonNode("DipoleletViewer", "vtkMRMLScriptedModuleNode").SetParameter(
+        "State", state
+    )
+    user.window.session.save_scene(tmp_path / "scene.mrb")
+    user.window.open_files([tmp_path / "scene.mrb"])
+    user.settle()
+    assert message in user.message
+    node = user.scene.GetSingletonNode("DipoleletViewer", "vtkMRMLScriptedModuleNode")
+    assert node.GetParameter("State") == state
+
+
+@pytest.mark.parametrize("name", ["cut.nii", "cut.mrb"])
+def test_a_damaged_file_leaves_the_scene_as_it_is(opened, head_files, tmp_path, name):
+    (tmp_path / name).write_bytes(head_files[0].read_bytes()[:5000])
+    before = opened.snapshot()
+    with pytest.raises(qsmkit.InputError, match=name):
+        opened.window.open_files([head_files[1], tmp_path / name])
+    assert opened.snapshot() == before
+
+
+def test_view_opens_its_files_and_starts_to_search(user, head_files):
+    command = psutil.Popen([sys.executable, "-m", "qsmkit", "view", *head_files])
+    try:
+        # The window is its child, and the worker, started by the search, its grandchild.
+        user.wait_until(lambda: command.poll() is not None or len(command.children(True)) == 2)
+        assert command.poll() is None
+    finally:
+        for child in command.children():
+            child.terminate()
+        command.wait()
+
+
+def test_view_refuses_a_missing_file(user):
+    command = [sys.executable, "-m", "qsmkit", "view", "absent.nii"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 2
+    assert result.stderr.splitlines()[-1].startswith("qsmkit: error: absent.nii: the file does not")
