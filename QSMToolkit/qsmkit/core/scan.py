@@ -1,0 +1,26 @@
+"""A multi-echo gradient-echo scan, whatever files it came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from qsmkit.core.volume import Volume
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scan:
+    """Finite float32 `magnitude` and `phase` on one grid, with axes (i, j, k, echo).
+
+    Uncombined coils add a fifth axis. Phase is in radians, and rises with time where the field
+    is raised. `echo_times` are in seconds, rising. `field_strength` is in tesla, from the imaging
+    frequency where that is known. `notices` say what was guessed or looks wrong, and name no
+    file or patient. `dicom_source` is one file of the series, when the scan came as DICOM.
+    """
+
+    magnitude: Volume
+    phase: Volume
+    echo_times: tuple[float, ...]
+    field_strength: float
+    notices: tuple[str, ...] = ()
+    dicom_source: Path | None = None
