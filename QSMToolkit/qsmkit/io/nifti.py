@@ -27,13 +27,28 @@ _BYTES_PER_VOXEL = 12
 
 def read_nifti(path: Path) -> Volume:
     with _opened(path) as image:
-        if image.get_data_dtype().kind not in "iuf":
-            raise InputError(path, "its voxels are complex or colour values", "Give a scalar image")
+        _require_scalar(path, image)
         require_memory(path, image.shape, _BYTES_PER_VOXEL)
         with np.errstate(over="ignore"):  # What overflows is dropped later, with the NaNs.
             data = image.get_fdata(dtype=np.float32, caching="unchanged")
     affine, b0_direction, notices = _geometry(image.header)
     return Volume(data, affine, b0_direction=b0_direction, name=str(path), notices=notices)
+
+
+def read_nifti_header(path: Path) -> Volume:
+    with _opened(path) as image:
+        _require_scalar(path, image)
+    affine, b0_direction, notices = _geometry(image.header)
+    blank = np.broadcast_to(np.float32(0), image.shape)
+    return Volume(blank, affine, b0_direction=b0_direction, name=str(path), notices=notices)
+
+
+def read_nifti_stored(path: Path) -> tuple[Array, float, float]:
+    with _opened(path) as image:
+        _require_scalar(path, image)
+        require_memory(path, image.shape, 2 * image.get_data_dtype().itemsize)
+        voxels = image.dataobj
+        return voxels.get_unscaled(), float(voxels.slope), float(voxels.inter)
 
 
 def write_nifti(volume: Volume, path: Path) -> None:
@@ -48,6 +63,11 @@ def write_nifti(volume: Volume, path: Path) -> None:
         packer = zlib.compressobj(1, wbits=16 + zlib.MAX_WBITS, strategy=zlib.Z_RLE)
         content = packer.compress(content) + packer.flush()
     path.write_bytes(content)
+
+
+def _require_scalar(path: Path, image: Any) -> None:
+    if image.get_data_dtype().kind not in "iuf":
+        raise InputError(path, "its voxels are complex or colour values", "Give a scalar image")
 
 
 @contextmanager

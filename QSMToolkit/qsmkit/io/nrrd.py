@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import SimpleITK as sitk  # noqa: N813
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
-from qsmkit.core.volume import Volume
+from qsmkit.core.volume import Array, Volume
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _BYTES_PER_VOXEL = 16
 
 
 def read_nrrd(path: Path) -> Volume:
-    reader = sitk.ImageFileReader()
-    reader.SetImageIO("NrrdImageIO")
-    reader.SetFileName(str(path))
-    reader.ReadImageInformation()
+    reader = _opened(path)
     require_memory(path, (*reader.GetSize(), reader.GetNumberOfComponents()), _BYTES_PER_VOXEL)
     image = reader.Execute()
     data = sitk.GetArrayViewFromImage(image)
@@ -30,12 +28,16 @@ def read_nrrd(path: Path) -> Volume:
     data = data.transpose(*reversed(range(dimension)), *range(dimension, data.ndim))
     if dimension < 3:
         data = np.expand_dims(data, tuple(range(dimension, 3)))
-    space = min(dimension, 3)
-    columns = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
-    affine = np.eye(4)
-    affine[:space, :space], affine[:space, 3] = columns[:space, :space], image.GetOrigin()[:space]
     with np.errstate(over="ignore"):
-        return Volume(data.astype(np.float32), _LPS_TO_RAS @ affine, name=str(path))
+        return Volume(data.astype(np.float32), _affine(image), name=str(path))
+
+
+def read_nrrd_header(path: Path) -> Volume:
+    reader = _opened(path)
+    shape = [*reader.GetSize(), *[1] * (3 - reader.GetDimension())]
+    if reader.GetNumberOfComponents() > 1:
+        shape.append(reader.GetNumberOfComponents())
+    return Volume(np.broadcast_to(np.float32(0), shape), _affine(reader), name=str(path))
 
 
 def write_nrrd(volume: Volume, path: Path) -> None:
@@ -51,3 +53,20 @@ def write_nrrd(volume: Volume, path: Path) -> None:
         )
     except RuntimeError as error:
         raise OSError("the NRRD writer failed") from error
+
+
+def _opened(path: Path) -> Any:
+    reader = sitk.ImageFileReader()
+    reader.SetImageIO("NrrdImageIO")
+    reader.SetFileName(str(path))
+    reader.ReadImageInformation()
+    return reader
+
+
+def _affine(image: Any) -> Array:
+    dimension = image.GetDimension()
+    space = min(dimension, 3)
+    columns = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
+    affine = np.eye(4)
+    affine[:space, :space], affine[:space, 3] = columns[:space, :space], image.GetOrigin()[:space]
+    return _LPS_TO_RAS @ affine

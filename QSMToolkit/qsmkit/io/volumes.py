@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Volume
-from qsmkit.io.nifti import read_nifti, write_nifti
+from qsmkit.core.volume import Array, Volume
+from qsmkit.io.nifti import read_nifti, read_nifti_header, read_nifti_stored, write_nifti
 from qsmkit.io.outputs import staged_outputs
 
 _WRITTEN_SUFFIXES = (".nii.gz", ".nii", ".nrrd")
@@ -18,6 +20,33 @@ _WRITTEN_SUFFIXES = (".nii.gz", ".nii", ".nrrd")
 def read_volume(path: str | os.PathLike[str]) -> Volume:
     """A NIfTI or NRRD file as float32, with its header's scaling applied and axes (i, j, k)."""
     path = Path(path)
+    with _reading(path) as is_nrrd:
+        if not is_nrrd:
+            return read_nifti(path)
+        from qsmkit.io.nrrd import read_nrrd  # SimpleITK is slow to import.
+
+        return read_nrrd(path)
+
+
+def read_header(path: Path) -> Volume:
+    """A file's shape and geometry, as a volume of zeros that takes no memory."""
+    with _reading(path) as is_nrrd:
+        if not is_nrrd:
+            return read_nifti_header(path)
+        from qsmkit.io.nrrd import read_nrrd_header
+
+        return read_nrrd_header(path)
+
+
+def read_stored(path: Path) -> tuple[Array, float, float]:
+    """A file's values before its header's scaling, and that scaling's slope and intercept."""
+    with _reading(path) as is_nrrd:
+        return (read_volume(path).data, 1.0, 0.0) if is_nrrd else read_nifti_stored(path)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[bool]:
+    """Yield whether the file is NRRD, and turn any failure to read it into an `InputError`."""
     try:
         if path.is_dir():
             raise InputError(path, "it is a folder, not an image", "Give a NIfTI or NRRD file")
@@ -29,11 +58,7 @@ def read_volume(path: str | os.PathLike[str]) -> Volume:
         cause = f"it cannot be opened ({error.strerror})"
         raise InputError(path, cause, "Check the path and its permissions") from error
     try:
-        if not is_nrrd:
-            return read_nifti(path)
-        from qsmkit.io.nrrd import read_nrrd  # SimpleITK is slow to import.
-
-        return read_nrrd(path)
+        yield is_nrrd
     except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:  # The readers raise a dozen unrelated types for a damaged file.
