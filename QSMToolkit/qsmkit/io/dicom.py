@@ -1,0 +1,111 @@
+"""Opening DICOM files and decoding their pixels, with pydicom 2 or 3."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pydicom
+from pydicom import uid
+from pydicom.dataset import Dataset, FileMetaDataset
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.volume import Array
+
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+_FIRST_GROUPS = (b"\x02\x00", b"\x08\x00")
+_PIXEL_DESCRIPTION = (
+    *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),
+    *("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "PixelData"),
+)
+
+
+@contextmanager
+def quiet_pydicom() -> Iterator[None]:
+    """Hold back pydicom's complaints about odd values, which quote them, names included."""
+    logger = logging.getLogger("pydicom")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def is_dicom(path: Path) -> bool:
+    """Judged by content, since DICOM files have any suffix or none, and some no preamble."""
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(132)
+    except OSError:
+        return False
+    return start[128:] == b"DICM" or start[:2] in _FIRST_GROUPS
+
+
+def read_dicom_header(path: Path) -> Dataset:
+    return pydicom.dcmread(path, stop_before_pixels=True, force=True)
+
+
+def read_dicom_pixels(path: Path) -> Array:
+    """A file's stored values, unscaled, with axes (frame, row, column)."""
+    try:
+        with quiet_pydicom():
+            dataset = pydicom.dcmread(path, force=True)
+            if "TransferSyntaxUID" not in dataset.file_meta:
+                dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+            syntax = dataset.file_meta.TransferSyntaxUID
+            needs_codec = syntax.is_compressed and syntax != uid.RLELossless
+            pixels = _decompressed(dataset) if needs_codec else dataset.pixel_array
+            frame_count = int(dataset.get("NumberOfFrames") or 1)
+            return pixels.reshape(frame_count, dataset.Rows, dataset.Columns)
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:  # The decoders raise many unrelated types for a damaged file.
+        raise InputError(
+            path,
+            "its pixels are truncated, damaged, or compressed in an unknown way",
+            "Copy it again, or export the scan uncompressed",
+        ) from error
+
+
+def write_dicom_file(
+    dataset: Dataset, path: Path, syntax: str = uid.ExplicitVRLittleEndian
+) -> None:
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.MediaStorageSOPClassUID = dataset.SOPClassUID
+    dataset.file_meta.MediaStorageSOPInstanceUID = dataset.SOPInstanceUID
+    dataset.file_meta.TransferSyntaxUID = uid.UID(syntax)
+    if pydicom.__version__.startswith("2."):
+        dataset.is_little_endian = True
+        dataset.is_implicit_VR = syntax == uid.ImplicitVRLittleEndian
+        dataset.save_as(path, write_like_original=False)
+    else:
+        dataset.save_as(path, enforce_file_format=True)
+
+
+def _decompressed(dataset: Dataset) -> Array:
+    """Decode the JPEG family with SimpleITK's GDCM, as pydicom would need further packages.
+
+    GDCM gets a copy with only the pixels, so that it rescales nothing and no patient detail
+    reaches the temporary folder.
+    """
+    import SimpleITK as sitk  # noqa: N813
+
+    bare = Dataset()
+    for keyword in _PIXEL_DESCRIPTION:
+        if keyword in dataset:
+            bare[keyword] = dataset[keyword]
+    bare.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
+    bare.SOPInstanceUID = uid.generate_uid()
+    with tempfile.TemporaryDirectory(prefix="qsmkit-") as folder:
+        path = Path(folder) / "pixels.dcm"
+        write_dicom_file(bare, path, dataset.file_meta.TransferSyntaxUID)
+        return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO")))

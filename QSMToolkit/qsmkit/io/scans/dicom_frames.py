@@ -1,0 +1,194 @@
+"""One record for each slice, whether it is a classic file or a frame of an enhanced one."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydicom.dataset import Dataset
+from pydicom.multival import MultiValue
+from pydicom.tag import Tag
+
+from qsmkit.io.dicom import quiet_pydicom, read_dicom_header
+from qsmkit.io.scans.images import COMPONENTS, Acquisition, component_of, is_processed, vendor_of
+
+_GE_COMPONENT = 0x0043102F  # Counts in the order of COMPONENTS.
+_PHILIPS_SCALE_SLOPE = 0x2005100E
+_SIEMENS_IMAGE_TYPE = 0x00211175
+_SIEMENS_COILS = (0x0021114F, 0x0051100F)
+_FUNCTIONAL_GROUPS = (
+    *("PlanePositionSequence", "PlaneOrientationSequence", "PixelMeasuresSequence"),
+    *("PixelValueTransformationSequence", "FrameContentSequence", "MREchoSequence"),
+    *("MRImageFrameTypeSequence", "MRImagingModifierSequence"),
+)
+_PRIVATE_GROUPS = (0x002111FE, 0x2005140F)  # Siemens' and Philips'.
+_GAUSS_RATHER_THAN_TESLA = 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame:
+    """A slice, in LPS mm and seconds. Its values are stored · `slope` + `intercept`."""
+
+    path: Path
+    index: int
+    uid: str
+    study: str
+    series: str
+    series_number: int | None
+    is_enhanced: bool
+    is_tiled: bool
+    component: str
+    echo_time: float | None
+    echo_number: int | None
+    coil: str
+    repeat: tuple[int, int]
+    instance_number: int
+    size: tuple[int, int]
+    position: tuple[float, ...]
+    orientation: tuple[float, ...]
+    pixel_spacing: tuple[float, ...]
+    slope: float
+    intercept: float
+    acquisition: Acquisition
+
+
+def read_frames(path: Path) -> list[Frame] | None:
+    """The file's MR slices, which may be none, or None if its header is damaged."""
+    try:
+        with quiet_pydicom():
+            dataset = read_dicom_header(path)
+            if not dataset.get("Rows") or dataset.get("Modality", "MR") != "MR":
+                return []
+            if dataset.get("SamplesPerPixel", 1) != 1:
+                return []
+            shared = dataset.get("SharedFunctionalGroupsSequence") or []
+            per_frame = dataset.get("PerFrameFunctionalGroupsSequence") or [Dataset()]
+            frames = (
+                _frame(path, index, _Tags([*_groups([groups, *shared]), dataset]))
+                for index, groups in enumerate(per_frame)
+            )
+            return [frame for frame in frames if frame]
+    except MemoryError:
+        raise
+    except Exception:  # pydicom raises many unrelated types for a damaged header.
+        return None
+
+
+def _groups(items: Sequence[Dataset]) -> Iterator[Dataset]:
+    """Private groups come last, since Philips repeats standard tags there with other values."""
+    for key in (*_FUNCTIONAL_GROUPS, *_PRIVATE_GROUPS):
+        tag = Tag(key)
+        for item in items:
+            if tag in item and item[tag].VR == "SQ":
+                yield from item[tag].value
+
+
+class _Tags:
+    """Looks each attribute up in a frame's groups first, and in the whole file last."""
+
+    def __init__(self, datasets: Sequence[Dataset]) -> None:
+        self._datasets = datasets
+
+    def value(self, *keys: str | int) -> Any:
+        for tag in map(Tag, keys):
+            for dataset in self._datasets:
+                if tag in dataset and not dataset[tag].is_empty:
+                    return dataset[tag].value
+        return None
+
+    def words(self, *keys: str | int) -> list[str]:
+        value = self.value(*keys)
+        if isinstance(value, bytes):  # A private tag whose type the file does not state.
+            value = value.decode("latin-1").split("\\")
+        items = value if isinstance(value, MultiValue | list) else [value]
+        return [str(item).strip("\x00 ") for item in items if item is not None]
+
+    def text(self, *keys: str | int) -> str:
+        return " ".join(self.words(*keys))
+
+    def numbers(self, *keys: str | int) -> tuple[float, ...]:
+        return tuple(map(float, self.words(*keys)))
+
+    def number(self, *keys: str | int) -> float | None:
+        return next(iter(self.numbers(*keys)), None)
+
+    def integer(self, *keys: str | int) -> int | None:
+        number = self.number(*keys)
+        return None if number is None else int(number)
+
+    def private_number(self, tag: int, packing: str) -> float | None:
+        value = self.value(tag)
+        if isinstance(value, bytes) and len(value) == struct.calcsize(packing):
+            return float(struct.unpack(packing, value)[0])
+        return self.number(tag)
+
+
+def _frame(path: Path, index: int, tags: _Tags) -> Frame | None:
+    image_type = tags.words("FrameType", "ImageType")
+    acquisition = _acquisition(tags, image_type)
+    component = _component(tags, image_type, acquisition.vendor)
+    position = tags.numbers("ImagePositionPatient")
+    orientation = tags.numbers("ImageOrientationPatient")
+    pixel_spacing = tags.numbers("PixelSpacing")
+    if not component or (len(position), len(orientation), len(pixel_spacing)) != (3, 6, 2):
+        return None
+
+    slope, intercept = tags.number("RescaleSlope") or 1.0, tags.number("RescaleIntercept") or 0.0
+    if acquisition.vendor == "Philips" and (
+        scale := tags.private_number(_PHILIPS_SCALE_SLOPE, "<f")
+    ):
+        # Only these values compare between echoes and components, and phase becomes radians.
+        slope, intercept = 1 / scale, intercept / (slope * scale)
+    milliseconds = tags.number("EffectiveEchoTime", "EchoTime")
+    return Frame(
+        path=path,
+        index=index,
+        uid=tags.text("SOPInstanceUID"),
+        study=tags.text("StudyInstanceUID"),
+        series=tags.text("SeriesInstanceUID"),
+        series_number=tags.integer("SeriesNumber"),
+        is_enhanced=tags.value("PerFrameFunctionalGroupsSequence") is not None,
+        is_tiled=bool({"MOSAIC", "VFRAME"} & set(image_type)),
+        component=component,
+        echo_time=round(milliseconds / 1000, 9) if milliseconds else None,
+        echo_number=tags.integer("EchoNumbers") or None,
+        coil=tags.text(*_SIEMENS_COILS) if acquisition.vendor == "Siemens" else "",
+        repeat=(
+            tags.integer("TemporalPositionIndex", "TemporalPositionIdentifier") or 0,
+            tags.integer("AcquisitionNumber") or 0,
+        ),
+        instance_number=tags.integer("InstanceNumber") or 0,
+        size=(tags.value("Columns"), tags.value("Rows")),
+        position=position,
+        orientation=orientation,
+        pixel_spacing=pixel_spacing,
+        slope=slope,
+        intercept=intercept,
+        acquisition=acquisition,
+    )
+
+
+def _acquisition(tags: _Tags, image_type: Sequence[str]) -> Acquisition:
+    nominal = tags.number("MagneticFieldStrength")
+    if nominal and nominal > _GAUSS_RATHER_THAN_TESLA:
+        nominal /= 10_000
+    return Acquisition(
+        vendor=vendor_of(tags.text("Manufacturer")),
+        imaging_frequency=tags.number("ImagingFrequency", "TransmitterFrequency"),
+        nominal_field=nominal,
+        is_processed=is_processed(image_type, tags.text("SeriesDescription")),
+        is_2d=tags.text("MRAcquisitionType") == "2D",
+    )
+
+
+def _component(tags: _Tags, image_type: Sequence[str], vendor: str) -> str | None:
+    """None for maps and other results, which are no part of a scan."""
+    if vendor == "GE" and (code := tags.private_number(_GE_COMPONENT, "<h")) in range(4):
+        return COMPONENTS[int(code or 0)]
+    stated = component_of(tags.words("ComplexImageComponent")) or component_of(image_type)
+    if vendor == "Siemens":
+        stated = component_of(tags.words(_SIEMENS_IMAGE_TYPE)) or stated
+    return stated or (None if "DERIVED" in image_type else "magnitude")

@@ -1,0 +1,93 @@
+"""What file names say: BIDS entities, dcm2niix's endings, and plain words such as mag and phase."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_SUFFIX = re.compile(r"\.(nii\.gz|nii|hdr|nrrd|nhdr)$", re.IGNORECASE)
+_WORDS = {
+    "magnitude": ("mag", "magn", "magni", "magnitude", "magnitudes", "abs"),
+    "phase": ("ph", "pha", "phs", "phase", "phases"),
+    "real": ("re", "real"),
+    "imaginary": ("im", "imag", "imaginary"),
+}
+_COMPONENTS = {word: component for component, words in _WORDS.items() for word in words}
+_ECHO = re.compile(r"(?:echo-?|e)(\d+)", re.IGNORECASE)
+_COIL = re.compile(r"(?i:coil-?|cha?|channel)(\d+)|coil-(\w+)|c([A-Z]*\d+)")
+_CONVERTER_ENDING = re.compile(r"(_e\d+|_e\d+_(?:ph|real|imaginary)|_ph|_real|_imaginary)([a-z])$")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileName:
+    """`scan` holds the words that all files of one scan share."""
+
+    scan: tuple[str, ...]
+    component: str | None = None
+    echo_number: int | None = None
+    coil: str = ""
+    is_resliced: bool = False
+    mixes_components: bool = False
+
+
+def image_stem(path: Path) -> str | None:
+    """The name without its suffix, or None unless that is a suffix of NIfTI or NRRD."""
+    stem, count = _SUFFIX.subn("", path.name)
+    return stem if count else None
+
+
+def is_bids(stem: str) -> bool:
+    return stem.startswith("sub-")
+
+
+def parse_name(stem: str, *, is_converted: bool, is_3d: bool) -> FileName:
+    """Take a name apart. `is_converted` means from dcm2niix, which begins with free text."""
+    words, clash = _split(stem, is_converted, is_3d)
+    scan: list[str] = []
+    component, echo_number, coil, marks = None, None, "", set()
+    in_free_text = False
+    for word in reversed(words):
+        echo, channel = _ECHO.fullmatch(word), _COIL.fullmatch(word)
+        named = _COMPONENTS.get(word.lower().removeprefix("part-"))
+        if is_converted and word not in ("ph", "real", "imaginary") and not is_bids(stem):
+            named = None
+        if in_free_text:
+            scan.append(word)
+        elif word in ("Eq", "phMag"):
+            marks.add(word)
+        elif echo and echo_number is None:
+            echo_number = int(echo[1])
+        elif channel and not coil:
+            coil = channel[channel.lastindex or 0]
+        elif named and component is None:
+            component = named
+        else:
+            scan.append(word)
+            in_free_text = is_converted and not is_bids(stem) and not re.fullmatch(r"[it]\d+", word)
+    return FileName(
+        scan=(*(sorted(scan) if is_bids(stem) else reversed(scan)), *clash),
+        component=component,
+        echo_number=echo_number,
+        coil=coil,
+        is_resliced="Eq" in marks,
+        mixes_components="phMag" in marks,
+    )
+
+
+def _split(stem: str, is_converted: bool, is_3d: bool) -> tuple[list[str], list[str]]:
+    """The words of a name, and the letter that dcm2niix adds where two names clash."""
+    clash = []
+    ending = _CONVERTER_ENDING.search(stem)
+    if ending and (is_converted or ending[1].startswith("_e")):
+        stem, clash = stem[:-1], [ending[2]]
+    stem = re.sub(r"_Eq_\d+$", "_Eq", stem)
+    if is_bids(stem) or is_converted:
+        return stem.split("_"), clash
+    stem = re.sub(r"(?i)(?<![a-z])(echo|coil|channel)[-_ ](?=\d)", r"\1", stem)
+    stem = re.sub(r"(?i)(?<![a-z])part-", "", stem)
+    stem = re.sub(r"(?<=[a-z])(?=Mag|Phase|Real|Imag|Echo)", "_", stem)
+    # A number after the component counts echoes, unless the file already holds several.
+    counted = r"\1_e\2" if is_3d and not re.search(r"(?i)(?<![a-z])e(cho)?\d", stem) else r"\1_\2"
+    stem = re.sub(rf"(?i)(?<![a-z])({'|'.join(_COMPONENTS)})[-_ ]?(\d+)$", counted, stem)
+    return [word for word in re.split(r"[-_. ]+", stem) if word], clash
