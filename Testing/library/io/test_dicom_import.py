@@ -189,6 +189,15 @@ def test_compressed_files_give_the_same_scan(tmp_path, codec, form):
     assert_same_scan(read(tmp_path / "scan"), truth)
 
 
+def test_unlabelled_frames_are_the_magnitude_only_where_there_is_no_other(tmp_path):
+    unlabelled = {"ImageType": ["ORIGINAL", "PRIMARY", "SW_M_FFE", "SW_M", "FFE"]}
+    write_all(tmp_path, changed(one_series(OTHER, PHILIPS, "magnitude"), **unlabelled))
+    write_all(tmp_path, one_series(HEAD, PHILIPS, "phase"))
+    assert_same_scan(read(tmp_path), replace(HEAD, magnitude=OTHER.magnitude))
+    write_all(tmp_path, one_series(HEAD, PHILIPS, "magnitude"))
+    assert_same_scan(read(tmp_path), HEAD)
+
+
 def test_swi_labels_get_a_notice(tmp_path):
     write_all(tmp_path, changed(siemens(HEAD), SeriesDescription="t2_swi_tra"))
     assert mentions(read(tmp_path), "labelled as SWI")

@@ -16,6 +16,7 @@ def read(folder, content):
     "content",
     [
         *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        TEXT.replace("Hôpital", "表").encode("cp932"),
         '{"EchoTime": "0.0045", "MagneticFieldStrength": "1.5"}',
         '{"EchoTime": "4,5", "MagneticFieldStrength": "1,5 T"}',
         '{"echo_time": "4.5 ms", "B0": [1.5]}',

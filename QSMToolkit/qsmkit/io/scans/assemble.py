@@ -189,7 +189,8 @@ def _load(layout: Layout, component: str, notices: list[str], progress: Progress
                 volume[np.isinf(volume)] = np.nan
     low, high = value_range(values)
     if np.isnan(low) or low == high == 0 or (low == high and component == "phase"):
-        cause = f"the {component} is {'undefined' if np.isnan(low) else f'{low:g}'} everywhere"
+        value = "undefined" if np.isnan(low) else f"{low or 0:g}"
+        cause = f"the {component} is {value} everywhere"
         raise InputError(images[0].name, cause, "Check the file, and export the scan again")
     return values
 

@@ -133,7 +133,7 @@ def _frame(path: Path, index: int, tags: _Tags) -> Frame | None:
     position = tags.numbers("ImagePositionPatient")
     orientation = tags.numbers("ImageOrientationPatient")
     pixel_spacing = tags.numbers("PixelSpacing")
-    if not component or (len(position), len(orientation), len(pixel_spacing)) != (3, 6, 2):
+    if component is None or (len(position), len(orientation), len(pixel_spacing)) != (3, 6, 2):
         return None
 
     slope, intercept = tags.number("RescaleSlope") or 1.0, tags.number("RescaleIntercept") or 0.0
@@ -185,10 +185,10 @@ def _acquisition(tags: _Tags, image_type: Sequence[str]) -> Acquisition:
 
 
 def _component(tags: _Tags, image_type: Sequence[str], vendor: str) -> str | None:
-    """None for maps and other results, which are no part of a scan."""
+    """Empty if the frame does not say, and None for results, which are no part of a scan."""
     if vendor == "GE" and (code := tags.private_number(_GE_COMPONENT, "<h")) in range(4):
         return COMPONENTS[int(code or 0)]
     stated = component_of(tags.words("ComplexImageComponent")) or component_of(image_type)
     if vendor == "Siemens":
         stated = component_of(tags.words(_SIEMENS_IMAGE_TYPE)) or stated
-    return stated or (None if "DERIVED" in image_type else "magnitude")
+    return stated or (None if "DERIVED" in image_type else "")

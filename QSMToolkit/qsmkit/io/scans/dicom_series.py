@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -48,7 +49,7 @@ def dicom_series(frames: Iterable[Frame]) -> list[Series]:
     found = []
     groups = _grouped(unique.values(), lambda f: (f.series, f.series_number, f.is_enhanced, f.size))
     for key, members in groups.items():
-        for slab_number, slab in enumerate(_by_orientation(members)):
+        for slab_number, slab in enumerate(_by_orientation(_labelled(members))):
             repeats = _by_repeat(slab)
             for number, repeat in enumerate(repeats, 1):
                 first = repeat[0]
@@ -81,6 +82,13 @@ def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Key]) -> dict[Key, 
     for frame in frames:
         groups.setdefault(key(frame), []).append(frame)
     return groups
+
+
+def _labelled(frames: Sequence[Frame]) -> list[Frame]:
+    """Frames of no stated component are the magnitude, or else results saved beside it."""
+    if any(frame.component == "magnitude" for frame in frames):
+        return [frame for frame in frames if frame.component]
+    return [replace(frame, component=frame.component or "magnitude") for frame in frames]
 
 
 def _by_orientation(frames: Sequence[Frame]) -> list[list[Frame]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import re
@@ -47,15 +48,9 @@ def read_sidecar(path: Path) -> dict[str, Any]:
     except OSError as error:
         cause = f"it cannot be opened ({error.strerror})"
         raise InputError(path, cause, "Check the path and its permissions") from error
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:  # Only ASCII entries are used, so any code page will do.
-        text = content.decode("latin-1")
-    for laxity in (_COMMENT, _LAST_COMMA):
-        text = laxity.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
     remedy = "Correct it, or convert the scan again"
     try:
-        values = json.loads(text.strip("\ufeff\x00\x1a"), strict=False)
+        values = _parse_bytes(content)
     except json.JSONDecodeError as error:
         cause = f"it is not valid JSON ({error.msg}, line {error.lineno})"
         raise InputError(path, cause, remedy) from error
@@ -107,6 +102,25 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
         b0_along_axes=entries.direction("b0dir"),
         notices=notices,
     )
+
+
+def _parse_bytes(content: bytes) -> Any:
+    try:
+        return _parse_text(content.decode(json.detect_encoding(content)))
+    except UnicodeDecodeError:
+        pass
+    # Only ASCII entries are used, so any code page that parses will do. In East Asian ones, the
+    # second byte of a character can look like a backslash.
+    for code_page in ("cp932", "gbk"):
+        with contextlib.suppress(ValueError):
+            return _parse_text(content.decode(code_page))
+    return _parse_text(content.decode("latin-1"))
+
+
+def _parse_text(text: str) -> Any:
+    for laxity in (_COMMENT, _LAST_COMMA):
+        text = laxity.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+    return json.loads(text.strip("\ufeff\x00\x1a"), strict=False)
 
 
 class _Entries:
