@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from qsmkit.core.volume import Array, Grid, Vector
 
@@ -47,7 +48,7 @@ class Anatomy:
     def __init__(self, grid: Grid, random: np.random.Generator) -> None:
         self._edge_mm = grid.mean_voxel_size
         self.positions = grid.to_ras(np.moveaxis(np.indices(grid.shape), 0, -1)).astype(np.float32)
-        self.mask = _depth(self.positions, (0, 0, 0), BRAIN_RADII_MM) > 0
+        self.mask = depth_inside(self.positions, (0, 0, 0), BRAIN_RADII_MM) > 0
         self._points = self.positions[self.mask]
         self._chi = np.full(len(self._points), _FLUID.chi, np.float32)
         self._magnitude = np.full(len(self._points), _FLUID.magnitude, np.float32)
@@ -56,7 +57,7 @@ class Anatomy:
         mirrored = self._points.copy()
         mirrored[:, 0] = np.abs(mirrored[:, 0])
         for centre, radii, tissue in _STRUCTURES.values():
-            self._paint(_depth(mirrored, centre, radii), tissue)
+            self._paint(depth_inside(mirrored, centre, radii), tissue)
         for _ in range(_VEINS):
             self._paint_vein(random)
 
@@ -77,7 +78,7 @@ class Anatomy:
             pattern += np.sin(self._points @ wave + random.uniform(0, 2 * np.pi))
         to_fold = np.abs(pattern) / (wavenumber * np.sqrt(_FOLD_WAVES / 6))
         to_fold = np.minimum(to_fold, np.abs(self._points[:, 0]))
-        depth = _depth(self._points, (0, 0, 0), BRAIN_RADII_MM)
+        depth = depth_inside(self._points, (0, 0, 0), BRAIN_RADII_MM)
         below_pia = np.minimum(depth - 1.5, np.hypot(to_fold, np.maximum(depth - 13, 0)) - 0.4)
         self._paint(below_pia, _GREY)
         self._paint(below_pia - 2.2, _WHITE)
@@ -91,7 +92,18 @@ class Anatomy:
         self._paint(random.uniform(0.7, 1.2) - np.linalg.norm(offset, axis=1), _VEIN)
 
 
-def _depth(points: Array, centre: Vector, radii: Vector) -> Array:
+def slab(voxel_size: Vector, tilt_degrees: float, radii: Vector) -> Grid:
+    """A grid tilted about the left-right axis that holds an ellipsoid with room to spare."""
+    rotation = Rotation.from_euler("x", tilt_degrees, degrees=True).as_matrix()
+    half_extent = np.linalg.norm(rotation.T * radii, axis=1) + 8
+    shape = 4 * np.ceil(half_extent / 2 / voxel_size).astype(int)
+    affine = np.eye(4)
+    affine[:3, :3] = rotation * voxel_size
+    affine[:3, 3] = -affine[:3, :3] @ (shape - 1) / 2
+    return Grid(tuple(shape.tolist()), affine)
+
+
+def depth_inside(points: Array, centre: Vector, radii: Vector) -> Array:
     """Roughly the distance in mm inside an ellipsoid's surface; negative outside."""
     scaled = (points - np.array(centre, np.float32)) / np.array(radii, np.float32)
     return np.asarray((1 - np.linalg.norm(scaled, axis=-1)) * min(radii))
