@@ -1,0 +1,1 @@
+"""One module per masking method. Its `METHOD` turns a `Scan` into a `BrainMask`."""

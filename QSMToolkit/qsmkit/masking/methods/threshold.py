@@ -1,0 +1,43 @@
+"""Masking by brightness alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qsmkit.core.methods import Method
+from qsmkit.core.morphology import main_parts, without_holes
+from qsmkit.core.parameters import Record, parameter
+from qsmkit.core.progress import Progress
+from qsmkit.core.scan import Scan
+from qsmkit.masking.brightness import first_echo
+from qsmkit.masking.result import BrainMask, brain_mask
+
+_STAGE = "Finding the tissue"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSettings(Record):
+    threshold: float = parameter(
+        25.0,
+        "Threshold",
+        "Keep what is brighter than this share of bright tissue in the first echo.",
+        limits=(0, 100),
+        unit="%",
+    )
+
+
+def run(scan: Scan, settings: ThresholdSettings, progress: Progress) -> BrainMask:
+    """The larger connected parts of the first echo above the threshold, with their holes filled."""
+    progress(0.0, _STAGE)
+    image = first_echo(scan)
+    progress(0.5, _STAGE)
+    inside = without_holes(main_parts(image.data > settings.threshold / 100))
+    return brain_mask(inside, image, "Lower the threshold")
+
+
+METHOD = Method(
+    "threshold",
+    "Keeps everything bright, scalp included. For phantoms, specimens and other body parts.",
+    ThresholdSettings,
+    run,
+)
