@@ -1,0 +1,1 @@
+"""Background removal: from the total field to the field of the tissue inside the mask."""

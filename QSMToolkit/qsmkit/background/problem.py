@@ -1,0 +1,49 @@
+"""What every background method starts from and returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qsmkit.core.box import Box
+from qsmkit.core.errors import InputError
+from qsmkit.core.localfield import usable_voxels
+from qsmkit.core.morphology import interior
+from qsmkit.core.volume import Array, Volume
+
+STAGE = "Removing the background field"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TissueField:
+    """The local `field` in ppm on the total field's grid, zero outside the boolean `mask`."""
+
+    field: Volume
+    mask: Volume
+    notices: tuple[str, ...] = ()
+
+
+def checked_inputs(total: Volume, mask: Volume, notices: list[str]) -> tuple[Array, Array]:
+    """The finite field less its mean, and the boolean mask outside which it is zero."""
+    field, inside = usable_voxels(total, mask, notices)
+    if not interior(inside).any():
+        raise InputError(
+            mask.name,
+            "the mask is nowhere three voxels thick, so the background field cannot be removed",
+            "Use a scan with more slices, or a larger mask",
+        )
+    field[inside] -= field[inside].mean(dtype=np.float64)
+    return field, inside
+
+
+def tissue_field(
+    total: Volume, box: Box, local: Array, valid: Array, notices: list[str]
+) -> TissueField:
+    """A result on `box`, put back on the total field's grid."""
+    field = box.embed(np.where(valid, local, np.float32(0)))
+    return TissueField(
+        field=replace(total, data=field, name="local field", notices=()),
+        mask=replace(total, data=box.embed(valid), name="final mask", notices=()),
+        notices=tuple(notices),
+    )
