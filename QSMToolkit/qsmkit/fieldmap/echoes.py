@@ -12,9 +12,11 @@ from qsmkit.core.localfield import mask_on_grid
 from qsmkit.core.memory import require_memory
 from qsmkit.core.morphology import bordered_box
 from qsmkit.core.scan import Scan
+from qsmkit.core.smoothing import smooth
 from qsmkit.core.units import check_acquisition
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.volume import Array, Volume, describe_shape
 
+_BRIGHT_MAGNITUDE = 0.5
 _BYTES_PER_VOXEL = 70
 _BYTES_PER_VOXEL_AND_ECHO = 8
 
@@ -32,24 +34,28 @@ class Echoes:
     @classmethod
     def inside(cls, scan: Scan, mask: Volume, notices: list[str]) -> Echoes:
         grid = scan.magnitude.grid
-        if scan.magnitude.data.ndim != 4:
-            raise InputError(scan.phase.name, "its coils are separate", "Combine the coils first")
-        check_acquisition(scan.echo_times, scan.field_strength)
+        _check(scan)
         inside = mask_on_grid(mask, grid, notices)
         box = bordered_box(inside, grid)
         per_voxel = _BYTES_PER_VOXEL + _BYTES_PER_VOXEL_AND_ECHO * len(scan.echo_times)
         require_memory(scan.phase.name, box.shape, per_voxel)
         magnitude = np.ascontiguousarray(scan.magnitude.data[inside], np.float32)
-        with_signal = magnitude[:, 0][magnitude[:, 0] > 0]
-        if not with_signal.size:
+        first = np.maximum(magnitude, 0, out=magnitude)[:, 0]
+        if not first.any():
             raise InputError(
                 scan.magnitude.name,
                 "it holds no signal inside the mask",
                 "Check that the mask belongs to this scan",
             )
-        np.maximum(magnitude / np.median(with_signal), 0, out=magnitude)
+        # A loose mask can be mostly air, which must not set the scale.
+        magnitude /= np.median(first[first > first.mean(dtype=np.float64) / 2])
         phase = np.ascontiguousarray(scan.phase.data[inside], np.float32)
         return cls(box, box.crop(inside), magnitude, phase, np.array(scan.echo_times, np.float64))
+
+    @property
+    def bright(self) -> Array:
+        """Which rows are surely tissue. Some always are."""
+        return np.asarray(self.magnitude[:, 0] > _BRIGHT_MAGNITUDE)
 
     def image(self, values: Array) -> Array:
         """One value per row, as an array on the box that is zero outside the mask."""
@@ -57,7 +63,28 @@ class Echoes:
         image[self.mask] = values
         return image
 
+    def local_sum(self, values: Array, sigma_mm: float) -> Array:
+        """One value per row, smoothed in space with zero outside the mask."""
+        return np.asarray(smooth(self.image(values), self.box.grid, sigma_mm)[self.mask])
+
     def volume(self, values: Array, scan: Scan, name: str) -> Volume:
         """One value per row, on the scan's grid."""
         data = self.box.embed(self.image(values.astype(np.float32, copy=False)))
         return Volume(data, scan.phase.affine, b0_direction=scan.phase.b0_direction, name=name)
+
+
+def _check(scan: Scan) -> None:
+    """The kernels trust these shapes and times."""
+    shape, times = scan.phase.data.shape, scan.echo_times
+    if len(shape) == 5:
+        raise InputError(scan.phase.name, "its coils are separate", "Combine the coils first")
+    if shape != scan.magnitude.data.shape or shape[3:] != (len(times),):
+        raise InputError(
+            scan.phase.name,
+            f"the phase is {describe_shape(shape)} and the magnitude "
+            f"{describe_shape(scan.magnitude.data.shape)}, with {len(times)} echo times",
+            "Give both with one volume for each echo time",
+        )
+    check_acquisition(times, scan.field_strength)
+    if (np.diff(times) <= 0).any():
+        raise InputError("echo times", "they do not rise", "Give the shortest echo first")

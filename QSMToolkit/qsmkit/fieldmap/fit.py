@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qsmkit.core.morphology import interior
 from qsmkit.core.progress import Progress
-from qsmkit.core.smoothing import smooth
 from qsmkit.core.threads import in_slabs
 from qsmkit.core.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
@@ -22,15 +22,22 @@ _LEAST_NOISE = 4e-4
 _LEAST_OFFSET_VARIANCE_SHARE = 0.03
 # Noise alone seldom leaves a reduced χ² above this.
 _TOLERATED_MISFIT = 3.0
+# Nor is a misfit of this share of the signal a fault, however low the noise.
+_HARMLESS_MISFIT = 0.01
 _NO_INFORMATION = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """For each voxel, the `rate` of its phase and that rate's standard deviation, in rad/s."""
+    """For each voxel, the `rate` of its phase and that rate's standard deviation, in rad/s.
+
+    `voxel_noise` is what the noise would be if the phase offset were known. It depends on the
+    voxel's own signal and misfit, and not on how smooth the offsets around it are.
+    """
 
     rate: Array
     noise: Array
+    voxel_noise: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +51,8 @@ class _Line:
 
 def fit_single_echo(echoes: Echoes, rate: Array) -> Fit:
     """With no second echo, the rate is phase / TE, and includes the phase offset."""
-    information = np.square(echoes.magnitude[:, 0] * np.float32(echoes.times[0]))
-    return Fit(rate, _noise_from_neighbours(echoes) / np.sqrt(information + _NO_INFORMATION))
+    noise = _noise_from_neighbours(echoes) / np.sqrt(_full_information(echoes))
+    return Fit(rate, noise, noise)
 
 
 def fit_echoes(echoes: Echoes, rate: Array, offset_smoothing_mm: float, progress: Progress) -> Fit:
@@ -59,14 +66,22 @@ def fit_echoes(echoes: Echoes, rate: Array, offset_smoothing_mm: float, progress
     nothing = np.zeros_like(rate)
     line = _fit(echoes, rate, nothing, nothing)
     freedom = len(echoes.times) - 2
-    sigma = _noise_from_misfit(line, freedom) if freedom else _noise_from_neighbours(echoes)
+    sigma = _noise_from_misfit(echoes, line) if freedom else _noise_from_neighbours(echoes)
     if offset_smoothing_mm:
         progress(0.3, _STAGE)
         prior = _offset_prior(echoes, line, sigma, offset_smoothing_mm)
         progress(0.7, _STAGE)
         line, freedom = _fit(echoes, line.rate, *prior), freedom + 1
-    variance = np.maximum(line.misfit / (_TOLERATED_MISFIT * max(freedom, 1)), sigma**2)
-    return Fit(line.rate, np.sqrt(variance / (line.rate_information + _NO_INFORMATION)))
+    tolerated = _TOLERATED_MISFIT * max(freedom, 1) * max(sigma, _HARMLESS_MISFIT) ** 2
+    variance = sigma**2 * np.maximum(line.misfit / tolerated, 1)
+    noise = np.sqrt(variance / (line.rate_information + _NO_INFORMATION))
+    return Fit(line.rate, noise, np.sqrt(variance / _full_information(echoes)))
+
+
+def _full_information(echoes: Echoes) -> Array:
+    """Σ (m TE)², which is σ² over the variance of a rate fitted with a known offset."""
+    magnitude, squared_times = echoes.magnitude, np.square(echoes.times).astype(np.float32)
+    return np.asarray(np.einsum("ve,ve,e->v", magnitude, magnitude, squared_times) + _NO_INFORMATION)
 
 
 def _fit(echoes: Echoes, rate: Array, prior_offset: Array, prior_weight: Array) -> _Line:
@@ -80,11 +95,8 @@ def _fit(echoes: Echoes, rate: Array, prior_offset: Array, prior_weight: Array) 
 
 def _offset_prior(echoes: Echoes, line: _Line, sigma: float, width: float) -> tuple[Array, Array]:
     """The smoothed offset, and σ² over the variance of the true offsets around it."""
-
-    def local_sum(values: Array) -> Array:
-        return np.asarray(smooth(echoes.image(values), echoes.box.grid, width)[echoes.mask])
-
-    typical = np.median(line.offset_information) + _NO_INFORMATION
+    local_sum = partial(echoes.local_sum, sigma_mm=width)
+    typical = np.median(line.offset_information[echoes.bright]) + _NO_INFORMATION
     weight = np.minimum(line.offset_information / typical, 1)
     smoothed, left = np.zeros_like(weight), line.offset
     for _ in range(2):  # The second pass restores the slope that one-sided means lose at the rim.
@@ -96,17 +108,17 @@ def _offset_prior(echoes: Echoes, line: _Line, sigma: float, width: float) -> tu
     return smoothed, np.asarray(sigma**2 / np.maximum(variance, least), np.float32)
 
 
-def _noise_from_misfit(line: _Line, freedom: int) -> float:
+def _noise_from_misfit(echoes: Echoes, line: _Line) -> float:
     """σ of either channel of the signal, from the median of a χ² distribution."""
-    misfit = line.misfit[line.rate_information > 0]
+    freedom = len(echoes.times) - 2
     median = freedom * (1 - 2 / (9 * freedom)) ** 3
-    return max(float(np.sqrt(np.median(misfit) / median)) if misfit.size else 0.0, _LEAST_NOISE)
+    return max(float(np.sqrt(np.median(line.misfit[echoes.bright]) / median)), _LEAST_NOISE)
 
 
 def _noise_from_neighbours(echoes: Echoes) -> float:
     """The same σ from the first echo's Laplacian. Fine anatomy adds to it."""
     phase, magnitude = echoes.image(echoes.phase[:, 0]), echoes.image(echoes.magnitude[:, 0])
-    inner = interior(magnitude > 0)
+    inner = interior(echoes.image(echoes.bright))
     if not inner.any():
         return _LEAST_NOISE
     laplacian = np.zeros(np.count_nonzero(inner), np.float32)

@@ -19,7 +19,6 @@ from qsmkit.fieldmap.readout import align_echoes
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.fieldmap.unwrapping import Unwrapper, count_residues, wrap
 
-_BRIGHT_MAGNITUDE = 0.5
 _FRINGE_LENGTH_MM = 20.0
 _LARGEST_NOISE_PPM = 1e3
 
@@ -93,7 +92,7 @@ def total_field(
 
 def _fringe_warning(echoes: Echoes) -> list[str]:
     """Residues are counted in bright tissue at the first echo, where noise cannot explain them."""
-    bright = interior(echoes.image(echoes.magnitude[:, 0] > _BRIGHT_MAGNITUDE))
+    bright = interior(echoes.image(echoes.bright))
     residues = count_residues(echoes.image(echoes.phase[:, 0]), bright)
     if residues * echoes.box.grid.mean_voxel_size < _FRINGE_LENGTH_MM:
         return []

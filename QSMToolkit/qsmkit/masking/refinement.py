@@ -61,7 +61,8 @@ def refine_mask(
             f"{lost:.0%} of the mask had unreliable phase and was dropped. "
             "The mask may have been too large, or the scan may be noisy or near metal."
         )
-    kept = eroded(kept, quality.grid, settings.erosion)
+    if settings.erosion:  # Holes in a user's mask must not grow.
+        kept &= eroded(without_holes(kept), quality.grid, settings.erosion)
     return brain_mask(kept, quality, "Lower the least phase quality or the erosion", *notices)
 
 

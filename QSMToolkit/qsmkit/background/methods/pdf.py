@@ -25,7 +25,7 @@ _MARGIN_MM = 15.0
 @dataclass(frozen=True, kw_only=True)
 class PdfSettings(Record):
     tolerance: float = parameter(
-        0.1,
+        0.04,
         "Stop at error",
         "Stop when the solver's error has fallen to this share of its first value.",
         limits=(0.001, 10),
