@@ -81,7 +81,9 @@ def fit_echoes(echoes: Echoes, rate: Array, offset_smoothing_mm: float, progress
 def _full_information(echoes: Echoes) -> Array:
     """Σ (m TE)², which is σ² over the variance of a rate fitted with a known offset."""
     magnitude, squared_times = echoes.magnitude, np.square(echoes.times).astype(np.float32)
-    return np.asarray(np.einsum("ve,ve,e->v", magnitude, magnitude, squared_times) + _NO_INFORMATION)
+    return np.asarray(
+        np.einsum("ve,ve,e->v", magnitude, magnitude, squared_times) + _NO_INFORMATION
+    )
 
 
 def _fit(echoes: Echoes, rate: Array, prior_offset: Array, prior_weight: Array) -> _Line:
