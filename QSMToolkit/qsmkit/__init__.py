@@ -13,39 +13,58 @@ if TYPE_CHECKING:
     from qsmkit.core.errors import Cancelled, InputError
     from qsmkit.core.kspace import simulate_field
     from qsmkit.core.localfield import LocalField, prepare_field
+    from qsmkit.core.scan import Scan
     from qsmkit.core.volume import Volume
     from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
     from qsmkit.dipolelets.transform import Dipolelets
     from qsmkit.dipolelets.weights import binary_weight, paper_weight, robust_weight
     from qsmkit.dipolelets.windows import BandSettings
+    from qsmkit.io.scans.assemble import assemble_scan
+    from qsmkit.io.scans.reading import find_scans, read_scan
+    from qsmkit.io.scans.request import ImportSettings, ScanRequest
     from qsmkit.io.volumes import read_volume, write_volume
     from qsmkit.metrics import nrmse, xsim
+    from qsmkit.phantoms.echoes import SimulatedScan, simulate_scan
     from qsmkit.phantoms.head import SimulatedHead, simulate_head
+    from qsmkit.pipeline.maps import ScanMaps
+    from qsmkit.pipeline.run import process_scan
+    from qsmkit.pipeline.settings import RunSettings
     from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
 
 __all__ = [
     "BandSettings",
     "Cancelled",
     "Dipolelets",
+    "ImportSettings",
     "InputError",
     "LocalField",
     "Reconstruction",
+    "RunSettings",
+    "Scan",
+    "ScanMaps",
+    "ScanRequest",
     "SimulatedHead",
+    "SimulatedScan",
     "Source",
     "SourceMap",
     "SourceSettings",
     "Volume",
     "__version__",
+    "assemble_scan",
     "binary_weight",
+    "find_scans",
     "find_sources",
     "invert",
     "nrmse",
     "paper_weight",
     "prepare_field",
+    "process_scan",
+    "read_scan",
     "read_volume",
     "robust_weight",
     "simulate_field",
     "simulate_head",
+    "simulate_scan",
     "write_volume",
     "xsim",
 ]
@@ -55,14 +74,22 @@ _MODULES = {
     "core.errors": ("Cancelled", "InputError"),
     "core.kspace": ("simulate_field",),
     "core.localfield": ("LocalField", "prepare_field"),
+    "core.scan": ("Scan",),
     "core.volume": ("Volume",),
     "dipolelets.sources": ("Source", "SourceMap", "SourceSettings"),
     "dipolelets.transform": ("Dipolelets",),
     "dipolelets.weights": ("binary_weight", "paper_weight", "robust_weight"),
     "dipolelets.windows": ("BandSettings",),
+    "io.scans.assemble": ("assemble_scan",),
+    "io.scans.reading": ("find_scans", "read_scan"),
+    "io.scans.request": ("ImportSettings", "ScanRequest"),
     "io.volumes": ("read_volume", "write_volume"),
     "metrics": ("nrmse", "xsim"),
+    "phantoms.echoes": ("SimulatedScan", "simulate_scan"),
     "phantoms.head": ("SimulatedHead", "simulate_head"),
+    "pipeline.maps": ("ScanMaps",),
+    "pipeline.run": ("process_scan",),
+    "pipeline.settings": ("RunSettings",),
     "pipeline.streaks": ("Reconstruction", "find_sources", "invert"),
 }
 

@@ -27,7 +27,8 @@ class Multigrid:
     def __init__(self, mask: Array, voxel_size: Array) -> None:
         self._mask = np.ascontiguousarray(mask).view(np.uint8)
         self._weights = (1 / voxel_size**2).astype(np.float32)
-        self._values, self._spare = np.zeros((2, *mask.shape), np.float32)
+        self._values: Array = np.zeros(mask.shape, np.float32)
+        self._spare: Array = np.zeros(mask.shape, np.float32)
         self._coarser: Multigrid | None = None
         sides = np.array(mask.shape) - 2
         divisible = sides >= _SMALLEST_SIDE

@@ -9,6 +9,7 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.notices import Note
 from qsmkit.core.resample import resample
 from qsmkit.core.units import check_acquisition, unit_warning, units_per_ppm
 from qsmkit.core.volume import Array, Grid, Volume, describe_shape
@@ -22,13 +23,15 @@ _BYTES_PER_VOXEL = 24
 class LocalField:
     """Inputs that are ready for work, from `prepare_field`. All volumes share one grid.
 
-    `field` is in ppm, finite, and zero outside the boolean `mask`. `notices` say what was
-    repaired, assumed or found suspicious.
+    `field` is in ppm, finite, and zero outside the boolean `mask`. `noise` is its standard
+    deviation, where a fit over echoes gave one. `notices` say what was repaired, assumed or
+    found suspicious.
     """
 
     field: Volume
     mask: Volume
     magnitude: Volume | None = None
+    noise: Volume | None = None
     echo_times: tuple[float, ...] = ()
     field_strength: float | None = None
     notices: tuple[str, ...] = ()
@@ -178,7 +181,7 @@ def _finite(data: Array) -> Array:
 
 
 def _resampled(role: str, source: Grid, target: Grid) -> str:
-    return (
+    return Note(
         f"The {role} is on another grid ({describe_shape(source.shape)}), and was resampled "
         f"by position onto the field's ({describe_shape(target.shape)})."
     )

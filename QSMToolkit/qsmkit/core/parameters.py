@@ -94,9 +94,8 @@ class Record:
         known = cls.parameters()
         for name in values:
             if name not in known:
-                raise InputError(
-                    name, "this method has no such parameter", f"Use {', '.join(known)}"
-                )
+                remedy = f"Use {', '.join(known)}" if known else "Leave it out"
+                raise InputError(name, "this method has no such parameter", remedy)
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:

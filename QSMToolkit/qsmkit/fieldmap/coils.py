@@ -8,6 +8,7 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.smoothing import smooth
@@ -53,7 +54,7 @@ def combine_coils(scan: Scan, progress: Progress = silent) -> Scan:
             combined[echo] += sensitivity.conj() * _signal(scan, echo, coil)
         np.hypot(magnitude, scan.magnitude.data[..., coil], out=magnitude)
     phase = np.stack([np.angle(image) for image in combined], axis=-1)
-    notice = f"The {coils} coils were separate, and were combined by MCPC-3D-S."
+    notice = Note(f"The {coils} coils were separate, and were combined by MCPC-3D-S.")
     return replace(_with_arrays(scan, magnitude, phase), notices=(*scan.notices, notice))
 
 

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from qsmkit.core.notices import Note
 from qsmkit.core.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.unwrapping import wrap
@@ -18,8 +19,10 @@ _PATTERN_MISFIT = 0.05
 _REFINEMENTS = 3
 _PRODUCTS = tuple(combinations_with_replacement(range(4), 2))
 
-_BIPOLAR = "Odd and even echoes carry opposite phase ramps (a bipolar readout), which were removed."
-_FIRST_ECHO = "The first echo carries a phase ramp that the others lack, which was removed."
+_BIPOLAR = Note(
+    "Odd and even echoes carry opposite phase ramps (a bipolar readout), which were removed."
+)
+_FIRST_ECHO = Note("The first echo carries a phase ramp that the others lack, which was removed.")
 _IRREGULAR = "The echoes carry different phase ramps, which were removed."
 
 
@@ -111,4 +114,4 @@ class _Sample:
         total = np.zeros_like(self._positions[0])
         for coefficient, (one, two) in zip(coefficients, _PRODUCTS, strict=True):
             total += np.float32(coefficient) * factors[one] * factors[two]
-        return total
+        return np.asarray(total)

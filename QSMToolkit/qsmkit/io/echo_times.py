@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from qsmkit.core.errors import InputError
+from qsmkit.core.notices import Note
 
 _LABEL = re.compile(r"^\s*(?:tes?|echo[ _]?times?)\s*[=:]")
 _TIME = re.compile(r"(\+?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?(ms|msec|s|sec)?")
@@ -41,10 +42,12 @@ def parse_echo_times(
         usual_unit = units[max(units)]
     elif max(numbers) >= 1:
         usual_unit = "ms"
-        notices.append("The echo times have no unit, and are taken as ms.")
+        notices.append(Note("The echo times have no unit, and are taken as ms."))
     else:
         usual_unit = "s"
-        notices.append("The echo times have no unit and are below 1, so they are taken as seconds.")
+        notices.append(
+            Note("The echo times have no unit and are below 1, so they are taken as seconds.")
+        )
     seconds = tuple(
         round(number / 1000 if units.get(index, usual_unit).startswith("m") else number, 12)
         for index, number in enumerate(numbers)
@@ -69,7 +72,7 @@ def _words(text: str) -> tuple[list[str], list[str]]:
         several = sum(piece[:1].isdigit() for piece in pieces) > 1
         if several or with_comma[0].startswith("0,"):
             words = [piece.replace(",", ".") for piece in pieces if piece]
-            return words, ["Commas inside the echo times are taken as decimal commas."]
+            return words, [Note("Commas inside the echo times are taken as decimal commas.")]
         notices = [f"{with_comma[0]} is taken as two echo times, not as one decimal number."]
     else:
         notices = []

@@ -66,6 +66,11 @@ def refine_mask(
     return brain_mask(kept, quality, "Lower the least phase quality or the erosion", *notices)
 
 
+def keep_mask(mask: Volume, quality: Volume, settings: Record, progress: Progress) -> BrainMask:
+    """In place of `refine_mask`, for a mask that is on the quality map's grid already."""
+    return BrainMask(mask)
+
+
 def _behind_seals(reliable: Array, reach: Array) -> Array:
     """The cavities that would be enclosed if channels of about twice `reach` voxels were shut."""
     size = 2 * reach + 1

@@ -123,6 +123,9 @@ def _cropped(scan: LocalField) -> tuple[Box, Volume, Array]:
 def _precision(scan: LocalField) -> Array:
     """Capped at the median, so that bright fluid or a coil's hot spot cannot outweigh the rest."""
     mask = scan.mask.data
+    if scan.noise is not None:
+        typical = np.median(scan.noise.data[mask])
+        return np.asarray(typical / np.maximum(scan.noise.data, typical) * mask, np.float32)
     if scan.magnitude is None:
         return mask.astype(np.float32)
     magnitude = scan.magnitude.data

@@ -8,12 +8,13 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.notices import Note
+from qsmkit.core.orientation import aligned
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA, check_acquisition
 from qsmkit.core.volume import Array, Vector, Volume
 from qsmkit.io.scans import phase_checks
-from qsmkit.io.scans.alignment import aligned
 from qsmkit.io.scans.images import COMPONENTS, Acquisition, Image, vendor_of
 from qsmkit.io.scans.layout import Layout, lay_out
 from qsmkit.io.scans.phase_scale import (
@@ -154,15 +155,17 @@ def _field_strength(images: Sequence[Image], typed: float | None, notices: list[
     stated = exact or nominal
     if typed is not None:
         if stated and abs(typed / stated - 1) > 1e-3:
-            notices.append(f"The typed {typed:g} T replaces the headers' {stated:.4g} T.")
+            notices.append(Note(f"The typed {typed:g} T replaces the headers' {stated:.4g} T."))
         return float(typed)
     if not 0.01 <= stated <= 30:
         cause = "no header or sidecar gives a usable field strength"
         raise InputError(images[0].name, cause, "Give B0 in tesla (--b0)")
     if not exact:
         notices.append(
-            f"No usable imaging frequency is recorded, so the nominal {nominal:g} T is used. "
-            "The true field can be a few percent lower."
+            Note(
+                f"No usable imaging frequency is recorded, so the nominal {nominal:g} T is used. "
+                "The true field can be a few percent lower."
+            )
         )
     return stated
 
@@ -179,8 +182,10 @@ def _load(layout: Layout, component: str, notices: list[str], progress: Progress
             scaled += _copy_into(values, image, layout)
         if component == "phase" and _scaling_spoils_radians(values, scaled):
             notices.append(
-                "The phase is stored in radians, and its header's scaling would spoil that, so "
-                "the scaling is ignored."
+                Note(
+                    "The phase is stored in radians, and its header's scaling would spoil that, so "
+                    "the scaling is ignored."
+                )
             )
         else:
             for volume, slope, intercept in scaled:
@@ -227,7 +232,7 @@ def _scaling_spoils_radians(values: Array, scaled: Sequence[tuple[Array, float, 
 
 def _to_polar(real: Array, imaginary: Array, notices: list[str]) -> None:
     """Overwrite the real part with the magnitude, and the imaginary part with the phase."""
-    notices.append("The phase is computed from the real and imaginary images.")
+    notices.append(Note("The phase is computed from the real and imaginary images."))
     if min(value_range(real)[0], value_range(imaginary)[0]) >= 0:
         notices.append(
             "Neither the real nor the imaginary image is ever negative, so they may have lost "
@@ -270,8 +275,10 @@ def _undo_alternation(magnitude: Array, phase: Array, layout: Layout, notices: l
         for volume in volumes_of(phase):
             phase_checks.undo_alternation(volume, layout.grid, axis)
         notices.append(
-            f"Every second slice along axis {axis + 1} was negated, as in GE 3D scans, and has "
-            "been corrected."
+            Note(
+                f"Every second slice along axis {axis + 1} was negated, as in GE 3D scans, and has "
+                "been corrected."
+            )
         )
 
 
@@ -281,10 +288,12 @@ def _apply_sign(phase: Array, setting: str, vendor: str, notices: list[str]) -> 
         np.negative(phase, out=phase)
     action = f"The sign of the phase is {'flipped' if flips else 'kept'}"
     if setting != "auto":
-        notices.append(f"{action}, as set.")
+        notices.append(Note(f"{action}, as set."))
     elif vendor in ("Siemens", "Philips"):
-        notices.append(f"{action}, as usual for {vendor}.")
+        notices.append(Note(f"{action}, as usual for {vendor}."))
     elif vendor == "GE":
-        notices.append(f"{action}, as usual for GE. {_SIGN_CHECK}")
+        notices.append(Note(f"{action}, as usual for GE. {_SIGN_CHECK}"))
     else:
-        notices.append(f"{action}, but {vendor or 'the scanner'}'s is not known. {_SIGN_CHECK}")
+        notices.append(
+            Note(f"{action}, but {vendor or 'the scanner'}'s is not known. {_SIGN_CHECK}")
+        )

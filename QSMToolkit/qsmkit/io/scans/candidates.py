@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from qsmkit.core.orientation import same_voxels
 from qsmkit.core.volume import describe_shape
-from qsmkit.io.scans.alignment import same_voxels
 from qsmkit.io.scans.images import COMPONENTS, PAIRS, Image, natural_order
 
 _PARTNERS = {"phase": "magnitude", "imaginary": "real"}

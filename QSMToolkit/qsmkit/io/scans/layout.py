@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsmkit.core.errors import InputError
+from qsmkit.core.notices import Note
+from qsmkit.core.orientation import same_voxels
 from qsmkit.core.volume import Grid, describe_shape
 from qsmkit.io.echo_times import describe_echo_times
-from qsmkit.io.scans.alignment import same_voxels
 from qsmkit.io.scans.images import PAIRS, Image, natural_order
 from qsmkit.io.scans.request import ImportSettings
 
@@ -76,9 +77,11 @@ def lay_out(images: Sequence[Image], typed: Sequence[float], settings: ImportSet
                 )
     notices = []
     if typed and stated and not np.allclose(sorted(stated), times, 0, _SAME_TIME_SECONDS):
-        notices.append(f"The typed echo times replace the headers' {describe_echo_times(stated)}.")
+        notices.append(
+            Note(f"The typed echo times replace the headers' {describe_echo_times(stated)}.")
+        )
     if coil_count > 1:
-        notices.append(f"The scan is taken to hold {coil_count} uncombined coils.")
+        notices.append(Note(f"The scan is taken to hold {coil_count} uncombined coils."))
     return Layout(reference[0].image.header.grid, timed, times, coil_count, tuple(notices))
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsmkit.core.notices import Note
 from qsmkit.core.volume import Array
 
 TURN = 2 * math.pi
@@ -55,7 +56,7 @@ def find_phase_scale(phase: Array, units: str, *, said_radians: bool) -> PhaseSc
     values = f"The phase values ({low:.5g} to {high:.5g})"
     remedy = "Set the phase units if that is wrong."
     if units in PHASE_UNITS:
-        notice = f"{values} are read as {units}, as set."
+        notice: str = Note(f"{values} are read as {units}, as set.")
         if not _LEAST_RADIANS < (high - low) * TURN / PHASE_UNITS[units][1] < 1.1 * TURN:
             notice += " They are far from spanning one turn in those units, so check the setting."
         return PhaseScale(*PHASE_UNITS[units], notice)
@@ -63,10 +64,12 @@ def find_phase_scale(phase: Array, units: str, *, said_radians: bool) -> PhaseSc
     if units == "auto":
         wraps = _has_wraps(phase, low, high)
         if said_radians and not wraps and max(-low, high) <= TURN:
-            return PhaseScale(0.0, TURN, f"{values} are read as radians, as their sidecar says.")
+            return PhaseScale(
+                0.0, TURN, Note(f"{values} are read as radians, as their sidecar says.")
+            )
         filled = _filled_range(phase, low, high, wraps)
         if found := filled or (None if wraps else _enclosing_range(phase, low, high)):
-            notice = f"{values} are read as {found}."
+            notice = Note(f"{values} are read as {found}.")
             if said_radians and found != "radians":
                 notice += " Their sidecar says radians, which they cannot be."
             if not filled:
@@ -74,7 +77,7 @@ def find_phase_scale(phase: Array, units: str, *, said_radians: bool) -> PhaseSc
             return PhaseScale(*PHASE_UNITS[found], notice)
         notice = f"{values} fit no known range, and are stretched to one turn. {remedy}"
     else:
-        notice = f"{values} are stretched to one turn, as set."
+        notice = Note(f"{values} are stretched to one turn, as set.")
     return PhaseScale((low + high) / 2, high - low, notice)
 
 

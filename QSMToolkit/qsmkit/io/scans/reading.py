@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from qsmkit.core.errors import InputError
+from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.io.dicom import is_dicom
@@ -104,11 +105,13 @@ def _select(request: ScanRequest, progress: Progress) -> _Selection:
     if not candidates:
         raise _why_no_scan(request.folder, series, damaged)
     candidate = _choose(request.folder, candidates, request.choice)
-    notices = []
+    notices: list[str] = []
     if request.choice is None and len(candidates) > 1:
         notices.append(
-            f"The folder holds {len(candidates)} scans, and the one whose files are named only "
-            "after their components is used."
+            Note(
+                f"The folder holds {len(candidates)} scans, and the one whose files are named only "
+                "after their components is used."
+            )
         )
     if damaged and candidate.kind == "DICOM":
         notices.append(f"{len(damaged)} damaged DICOM file(s) in the folder are left out.")

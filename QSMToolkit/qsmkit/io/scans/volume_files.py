@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qsmkit.core.errors import InputError
+from qsmkit.core.notices import Note
 from qsmkit.core.volume import Volume
 from qsmkit.io.scans.candidates import Series
 from qsmkit.io.scans.images import Image, natural_order
@@ -174,7 +175,7 @@ def _with_stated_b0(header: Volume, sidecar: Sidecar) -> Volume:
     stated = replace(header, b0_direction=(x, y, z))
     if abs(np.dot(stated.b0_direction, header.b0_direction)) > 0.9999:
         return header
-    return replace(stated, notices=("B0's direction is taken from B0_dir in the sidecar.",))
+    return replace(stated, notices=(Note("B0's direction is taken from B0_dir in the sidecar."),))
 
 
 def _naming_fault(path: Path, name: FileName) -> InputError | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qsmkit.core.methods import Method
 from qsmkit.core.morphology import main_parts, without_holes
+from qsmkit.core.notices import Note
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Scan
@@ -44,7 +45,7 @@ def run(scan: Scan, settings: BetSettings, progress: Progress) -> BrainMask:
     tissue = image.data > _DARK
     remedy = "Lower the edge brightness, use the threshold method, or give your own mask"
     if tissue.mean() >= 1 - _MOST_DARK_SHARE_OF_CROP:
-        notice = "The image shows no air or bone, so all of it was taken as tissue."
+        notice = Note("The image shows no air or bone, so all of it was taken as tissue.")
         return brain_mask(np.ones_like(tissue), image, remedy, notice)
     inside = fit_surface(image, settings.edge_brightness / 100, portion(progress, 0.2, 0.9))
     inside = without_holes(main_parts(inside & (image.data > 0)))

@@ -1,0 +1,18 @@
+"""Telling whether volumes are the same as earlier ones."""
+
+import hashlib
+
+import numpy as np
+
+from qsmkit.core.volume import Volume
+
+
+def fingerprint(*volumes: Volume) -> str:
+    """The SHA-256 of the volumes' values and places, whatever their layout in memory."""
+    digest = hashlib.sha256()
+    for volume in volumes:
+        place = np.round(volume.affine, 3) + 0.0  # Adding zero turns −0 into 0.
+        digest.update(repr((volume.data.shape, place.tolist())).encode("ascii"))
+        for part in volume.data.T:
+            digest.update(np.ascontiguousarray(part, "<f4").data)
+    return digest.hexdigest()

@@ -1,0 +1,172 @@
+"""From a scan to its maps, repeating only the steps whose input or settings have changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qsmkit.core.fingerprint import fingerprint
+from qsmkit.core.localfield import LocalField, mask_on_grid, prepare_field
+from qsmkit.core.notices import Note, notes_among, warnings_among
+from qsmkit.core.orientation import turned_like, upright
+from qsmkit.core.progress import Progress, portion, silent
+from qsmkit.core.scan import Scan
+from qsmkit.core.volume import Volume
+from qsmkit.fieldmap.coils import combine_coils
+from qsmkit.masking.result import BrainMask, brain_mask
+from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
+from qsmkit.pipeline.settings import RunSettings
+from qsmkit.pipeline.streaks import Reconstruction, invert
+
+# Where each step ends on the progress bar.
+_SHARES = {
+    "coils": (0.0, 0.05),
+    "mask": (0.05, 0.15),
+    "field": (0.15, 0.3),
+    "refinement": (0.3, 0.33),
+    "background": (0.33, 0.5),
+    "inversion": (0.5, 0.97),
+}
+
+
+def process_scan(
+    scan: Scan,
+    settings: RunSettings | None = None,
+    *,
+    mask: Volume | None = None,
+    reference_region: Volume | None = None,
+    progress: Progress = silent,
+) -> ScanMaps:
+    """Susceptibility and R2* from raw echoes, by the steps of the 2024 ISMRM consensus.
+
+    `mask` takes the place of brain extraction, and is still refined unless that step is off.
+    χ is zero on average in `reference_region`, or else in the whole brain. Both may be on any grid.
+    """
+    return Pipeline(scan).run(settings or RunSettings(), mask, reference_region, progress)
+
+
+class Pipeline:
+    """Keeps each step's last result. `computed` names the steps that the last run had to do.
+
+    The steps see the scan upright, so that the order in which it was stored cannot matter.
+    """
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.computed: list[str] = []
+        self._kept: dict[str, tuple[object, Any]] = {}
+        self._versions = dict.fromkeys((*_SHARES, "r2star"), 0)
+
+    def run(
+        self,
+        settings: RunSettings,
+        mask: Volume | None = None,
+        reference_region: Volume | None = None,
+        progress: Progress = silent,
+    ) -> ScanMaps:
+        self.computed = []
+        grid = upright(self.scan.phase).grid
+        region = reference_region and turned_like(reference_region, grid)
+        if region is not None:  # Refused now rather than after the work.
+            everywhere = Volume(np.ones(grid.shape, np.bool_), grid.affine)
+            label = ReferenceSettings(**settings["reference"].settings.to_dict()).label
+            region_on_grid(region, label, everywhere, [])
+
+        def do(step: str, after: str, *inputs: object) -> Any:
+            choice, share = settings[step], portion(progress, *_SHARES[step])
+            return self._step(
+                step, after, choice, lambda: choice.method.run(*inputs, choice.settings, share)
+            )
+
+        own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
+        scan = self._step("coils", "", None, lambda: self._combined(progress))
+        if mask is None:
+            brain = do("mask", "coils", scan)
+        else:
+            brain = self._step("mask", "coils", fingerprint(mask), lambda: own)
+        total = do("field", "mask", scan, brain.mask)
+        refined = do("refinement", "field", brain.mask, total.quality)
+        local = do("background", "refinement", total.field, refined.mask, total.noise)
+        inverted = self._step(
+            "inversion",
+            "background",
+            settings["inversion"],
+            lambda: self._invert(settings, progress),
+        )
+        zero = settings["reference"]
+        referenced = zero.method.run(inverted.chi, local.mask, region, zero.settings)
+        progress(0.97, "Fitting R2*")
+        fit = settings["r2star"]
+        r2star = self._step("r2star", "mask", fit, lambda: fit.method.run(scan, brain.mask))
+        progress(1.0, "Fitting R2*")
+
+        results = (scan, brain, total, refined, local, inverted, referenced)
+        notices = list(dict.fromkeys(notice for result in results for notice in result.notices))
+        if len(scan.echo_times) == 1:
+            notices.append(Note("There is no R2* map, since that takes two or more echoes."))
+        return ScanMaps(
+            chi=self._as_stored(referenced.chi),
+            mask=self._as_stored(local.mask),
+            local_field=self._as_stored(local.field),
+            total_field=self._as_stored(total.field),
+            noise=self._as_stored(total.noise),
+            quality=self._as_stored(total.quality),
+            brain_mask=self._as_stored(brain.mask),
+            r2star=r2star and self._as_stored(r2star),
+            magnitude=self._as_stored(scan.magnitude.with_data(scan.magnitude.data[..., 0])),
+            phase=self._as_stored(scan.phase.with_data(scan.phase.data[..., -1])),
+            sources=inverted.sources,
+            reference=referenced.reference,
+            figures=inverted.figures,
+            echo_times=scan.echo_times,
+            field_strength=scan.field_strength,
+            coils=(*self.scan.phase.data.shape, 1)[4],
+            has_own_mask=mask is not None,
+            settings=settings,
+            notes=tuple(map(str, notes_among(notices))),
+            warnings=tuple(warnings_among(notices)),
+        )
+
+    def local_field(self) -> LocalField:
+        """The inversion's input, upright, once a run has got that far."""
+        scan, total, local = (self._kept[step][1] for step in ("coils", "field", "background"))
+        prepared = prepare_field(
+            local.field,
+            local.mask,
+            magnitude=scan.magnitude,
+            echo_times=scan.echo_times,
+            field_strength=scan.field_strength,
+        )
+        return replace(prepared, noise=total.noise)
+
+    def _step(self, name: str, after: str, choice: object, work: Callable[[], Any]) -> Any:
+        key = self._versions.get(after), choice
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept.pop(name, None)
+            self._kept[name] = key, work()
+            self._versions[name] += 1
+            self.computed.append(name)
+        return self._kept[name][1]
+
+    def _combined(self, progress: Progress) -> Scan:
+        scan = self.scan
+        scan = replace(scan, magnitude=upright(scan.magnitude), phase=upright(scan.phase))
+        return combine_coils(scan, portion(progress, *_SHARES["coils"]))
+
+    def _invert(self, settings: RunSettings, progress: Progress) -> Reconstruction:
+        choice, share = settings["inversion"], portion(progress, *_SHARES["inversion"])
+        return invert(
+            self.local_field(), choice.method.name, progress=share, **choice.settings.to_dict()
+        )
+
+    def _as_stored(self, volume: Volume) -> Volume:
+        return turned_like(volume, self.scan.phase.grid)
+
+
+def _own_mask(mask: Volume, image: Volume) -> BrainMask:
+    notices: list[str] = []
+    return brain_mask(mask_on_grid(mask, image.grid, notices), image, "Check it", *notices)

@@ -1,0 +1,63 @@
+"""The method and parameters of every step."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.methods import Method
+from qsmkit.core.parameters import Record
+from qsmkit.pipeline.steps import STEPS, step_named
+
+
+@dataclass(frozen=True)
+class Choice:
+    method: Method
+    settings: Record
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"method": self.method.name, "parameters": self.settings.to_dict()}
+
+
+def _defaults() -> dict[str, Choice]:
+    methods = {name: step.method(step.default) for name, step in STEPS.items()}
+    return {name: Choice(method, method.settings()) for name, method in methods.items()}
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """How a scan is processed. Start from `RunSettings()`, and change steps with `choose`."""
+
+    _choices: Mapping[str, Choice] = field(default_factory=_defaults)
+
+    def __getitem__(self, step: str) -> Choice:
+        return self._choices[step_named(step).name]
+
+    def choose(self, step: str, method: str | None = None, /, **parameters: Any) -> RunSettings:
+        """A copy with one step changed. Another method starts from its own defaults."""
+        current = self[step]
+        chosen = current.method if method is None else STEPS[step].method(method)
+        kept = current.settings.to_dict() if chosen.name == current.method.name else {}
+        try:
+            settings = chosen.settings.from_dict(kept | parameters)
+        except InputError as error:
+            source = f"{error.source} of {step} ({chosen.name})"
+            raise InputError(source, error.cause, error.remedy) from None
+        return RunSettings({**self._choices, step: Choice(chosen, settings)})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {step: choice.to_dict() for step, choice in self._choices.items()}
+
+    @classmethod
+    def from_dict(cls, steps: Mapping[str, Any]) -> RunSettings:
+        """The inverse of `to_dict`. Whatever is left out takes its default."""
+        settings = cls()
+        for step, entry in steps.items():
+            is_entry = isinstance(entry, Mapping) and set(entry) <= {"method", "parameters"}
+            if not is_entry or not isinstance(entry.get("parameters", {}), Mapping):
+                cause = "it is not a method with its parameters"
+                raise InputError(f"{step} step", cause, 'Write {"method": …, "parameters": {…}}')
+            settings = settings.choose(step, entry.get("method"), **entry.get("parameters", {}))
+        return settings
