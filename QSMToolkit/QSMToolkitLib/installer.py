@@ -12,10 +12,10 @@ import qt
 from QSMToolkitLib.worker_client import Outcome, packages_folder, python_executable
 
 # numba decides which numpy it can use, and scipy must match that numpy.
-_REQUIREMENTS = ("numba>=0.60", "scipy>=1.13", "psutil>=5.9")
+_REQUIREMENTS = ("numba>=0.60", "scipy>=1.13", "psutil>=5.9", "nibabel>=5.2")
 CONSENT_TEXT = (
-    "This step needs numba, with its own numpy and scipy, and psutil (BSD licences; about "
-    "120 MB to download from PyPI).\n\n"
+    "This step needs numba, with its own numpy and scipy, psutil and nibabel (BSD and MIT "
+    "licences; about 125 MB to download from PyPI).\n\n"
     "They go into a folder of their own, and Slicer's packages are not changed. Install them?"
 )
 

@@ -42,6 +42,8 @@ class Session:
         self._module_logics = {
             "Colors": slicer.vtkSlicerColorLogic(),
             "Volumes": slicer.vtkSlicerVolumesLogic(),
+            "Sequences": slicer.vtkSlicerSequencesLogic(),
+            "Tables": slicer.vtkSlicerTablesLogic(),
             "SubjectHierarchy": slicer.vtkSlicerSubjectHierarchyModuleLogic(),
         }
         for name, logic in self._module_logics.items():
@@ -108,7 +110,7 @@ class Session:
 
     def _remove_hierarchy_item(self, node: nodes.Node) -> None:
         """On the desktop, the subject hierarchy's Qt plug-ins do this."""
-        if node.IsA("vtkMRMLVolumeNode") and not self.scene.IsClosing():
+        if node.IsA("vtkMRMLStorableNode") and not self.scene.IsClosing():
             hierarchy = self.scene.GetSubjectHierarchyNode()
             if item := hierarchy.GetItemByDataNode(node):
                 hierarchy.RemoveItem(item, False)

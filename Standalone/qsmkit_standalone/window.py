@@ -16,15 +16,14 @@ from PySide6.QtWidgets import (
     QInputDialog,
     QMainWindow,
     QMessageBox,
-    QScrollArea,
     QSplitter,
     QWidget,
 )
 
 import qsmkit
 from qsmkit_standalone import host
-from qsmkit_standalone.binding.proxy import to_qt
 from qsmkit_standalone.files import load_files
+from qsmkit_standalone.modules import Modules
 from qsmkit_standalone.session import Session
 from qsmkit_standalone.slice_view import SliceView
 from QSMToolkitLib.scene import nodes
@@ -41,19 +40,16 @@ class MainWindow(QMainWindow):
         self.session = session
         self.views: dict[str, SliceView] = {}
         host.install(session)
-        self._description, self.module = host.load_module("DipoleletViewer")
-        self.setWindowTitle(f"QSM Toolkit: {self._description.title}")
+        self.modules = Modules()
+        self.setWindowTitle("QSM Toolkit")
 
-        self.panel_area = QScrollArea()
-        self.panel_area.setWidgetResizable(True)
-        self.panel_area.setWidget(to_qt(self.module.parent))
         view_area = QWidget()
         self._grid = QGridLayout(view_area)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(2)
         self._rows: list[list[str]] = []
         splitter = QSplitter()
-        splitter.addWidget(self.panel_area)
+        splitter.addWidget(self.modules)
         splitter.addWidget(view_area)
         splitter.setStretchFactor(1, 1)
         splitter.setSizes([_PANEL_PIXELS, 1000])
@@ -65,11 +61,17 @@ class MainWindow(QMainWindow):
         session.observe_layout(self._arrange_views)
 
     def open_files(self, paths: Sequence[Path]) -> None:
-        if roles := load_files(self.session, paths):
-            self.module.showField(**roles)
+        """A folder is a scan for QSMToolkit, and a field goes to DipoleletViewer."""
+        roles = load_files(self.session, [path for path in paths if not path.is_dir()])
+        for folder in filter(Path.is_dir, paths):
+            self.modules.select("QSMToolkit")
+            self.modules.widgets["QSMToolkit"].showFolder(str(folder))
+        if roles:
+            self.modules.select("DipoleletViewer")
+            self.modules.widgets["DipoleletViewer"].showField(**roles)
 
     def closeEvent(self, event: Any) -> None:
-        self.module.cleanup()
+        self.modules.cleanup()
         for view in self.views.values():
             view.release()
         event.accept()
@@ -132,7 +134,7 @@ class MainWindow(QMainWindow):
 
     def _ask_for_volumes(self) -> None:
         names, _ = QFileDialog.getOpenFileNames(
-            self, "Field, mask and magnitude", "", _VOLUME_FILES
+            self, "Fields, masks, label maps or echoes", "", _VOLUME_FILES
         )
         self.open_files([Path(name) for name in names])
 
@@ -165,7 +167,7 @@ class MainWindow(QMainWindow):
         return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
     def _about(self) -> None:
-        about = self._description
+        about = self.modules.description
         QMessageBox.about(
             self, about.title, f"<p>{about.helpText}</p><p>{about.acknowledgementText}</p>"
         )

@@ -13,14 +13,15 @@ LEFT = Qt.MouseButton.LeftButton
 
 
 class User:
-    def __init__(self, window):
-        self.window = window
+    def __init__(self, window, module="DipoleletViewer"):
+        self.window, self.module = window, module
         self.scene = window.session.scene
-        self.panel = window.module.panel
+        self.panel = window.modules.widgets[module].panel
         self.logic = self.panel.logic
 
     def start_afresh(self):
         self.scene.Clear(0)
+        self.window.modules.select(self.module)
         layout = self.window.session.layout_node
         layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
         self.window.activateWindow()
@@ -34,15 +35,17 @@ class User:
 
     def settle(self):
         def is_idle():
-            waiting = self.logic.is_open and self.logic.bands.outdated(self.logic.state)
-            return not self.panel.jobs.busy and not waiting
+            panels = {name: w.panel for name, w in self.window.modules.widgets.items()}
+            viewer = panels["DipoleletViewer"].logic
+            waiting = viewer.is_open and viewer.bands.outdated(viewer.state)
+            return not waiting and not any(panel.jobs.busy for panel in panels.values())
 
         QTest.qWait(20)
         self.wait_until(is_idle)
         QTest.qWait(120)
 
     def find(self, name):
-        widget = self.window.findChild(QWidget, name)
+        widget = self.window.modules.page.findChild(QWidget, name)
         assert widget is not None, name
         return widget
 

@@ -11,7 +11,16 @@ import slicer.util
 from DipoleletViewerLib.scene.bands import is_band
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME, Node
-from QSMToolkitLib.widgets.basics import named, node_selector, number_box, row, section, silenced
+from QSMToolkitLib.widgets.basics import (
+    named,
+    node_selector,
+    number_box,
+    release,
+    row,
+    section,
+    select,
+    silenced,
+)
 
 _CONTENTS = {
     "ppm": "Field in ppm",
@@ -75,16 +84,13 @@ class InputSection:
         with silenced(*self._selectors, self._content, self._field_strength, self._echo_time):
             chosen = (inputs.field, inputs.mask, inputs.magnitude)
             for selector, node in zip(self._selectors, chosen, strict=True):
-                selector.setCurrentNodeID("" if node is None else node.GetID())
+                select(selector, node)
             self._content.currentIndex = list(_CONTENTS).index(inputs.content)
             self._field_strength.value = inputs.field_strength
             self._echo_time.value = inputs.echo_time * 1000
 
     def release(self, node: Node) -> None:
-        """Let go of a node that is being deleted; a selector would move on to its neighbour."""
-        for selector in self._selectors:
-            if selector.currentNode() is node:
-                selector.setCurrentNodeID("")
+        release(self._selectors, node)
 
     def hide_bands(self) -> None:
         """Keep the viewer's own bands from crowding the lists."""

@@ -18,10 +18,10 @@ from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.pipeline.streaks import inversion_methods
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.scene.events import Observations
 from QSMToolkitLib.widgets.basics import button, row, section, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm
 from QSMToolkitLib.widgets.jobs import JobBar
+from QSMToolkitLib.widgets.watch import SceneWatch
 
 _PAUSE_IN_DRAG_MS = 300
 
@@ -64,17 +64,21 @@ class ViewerPanel:
         self._redraw_timer = single_shot_timer(0, self._redraw_band)
         self._gallery_timer = single_shot_timer(80, self._scrubber.gallery.refresh)
         self._fit_timer = single_shot_timer(50, logic.views.fit_zoom)
-        self._restore_timer = single_shot_timer(0, self._restore_controls)
-        self._observations = Observations()
-        self._observe_scene()
+        self._watch = SceneWatch(
+            logic.store.scene,
+            stop=self._stop_work,
+            reload=self._reload,
+            restore=self._restore_controls,
+            release=self._inputs.release,
+        )
+        if (coronal := logic.views.coronal_node()) is not None:
+            self._watch.observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
         slicer.app.focusChanged.connect(self._scrubber.on_focus_changed)
-        self._reload()
+        self._watch.reload()
 
     def cleanup(self) -> None:
-        self._stop_work()
+        self._watch.close()
         slicer.app.focusChanged.disconnect(self._scrubber.on_focus_changed)
-        self._restore_timer.stop()
-        self._observations.clear()
 
     def open(self, inputs: Inputs) -> None:
         """Choose these inputs and show their bands, as a user would."""
@@ -140,7 +144,7 @@ class ViewerPanel:
         self._refresh()
 
     def _on_inputs(self) -> None:
-        if self._restore_timer.active or self.logic.store.scene.IsBatchProcessing():
+        if self._watch.is_unsettled:
             return
         if self._is_current():
             self.logic.set_accessories(self._inputs.inputs())
@@ -185,16 +189,6 @@ class ViewerPanel:
         self._reconstruct.enabled = is_field and idle
         self._compare.enabled = current and self.streaks.has_maps
 
-    def _observe_scene(self) -> None:
-        scene, observations = self.logic.store.scene, self._observations
-        for event in (scene.StartCloseEvent, scene.StartImportEvent):
-            observations.add(scene, event, self._stop_work)
-        for event in (scene.EndCloseEvent, scene.EndImportEvent):
-            observations.add(scene, event, self._reload)
-        observations.add_for_node(scene, scene.NodeAboutToBeRemovedEvent, self._inputs.release)
-        if (coronal := self.logic.views.coronal_node()) is not None:
-            observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
-
     def _stop_work(self) -> None:
         self.jobs.stop()
         for timer in (self._fill_timer, self._redraw_timer, self._gallery_timer, self._fit_timer):
@@ -204,7 +198,6 @@ class ViewerPanel:
         with self.jobs.reporting_errors():
             self.logic.reload()
             self.jobs.say(*self.logic.state.notices)
-        self._restore_timer.start()  # The selectors may not list the scene's nodes yet.
 
     def _restore_controls(self) -> None:
         self._inputs.show(self.logic.inputs)

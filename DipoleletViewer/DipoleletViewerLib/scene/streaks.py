@@ -76,7 +76,7 @@ class StreakLogic:
             node = self._output(role, f"QSM {key}", result.volumes[key], nodes.SCALAR_VOLUME)
             nodes.record_provenance(node, **result.values[key], ignored_sources=ignored)
             display.set_window(node, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
-            display.add_legend(node, "ppm")
+            display.set_unit(node, "ppm")
 
     @property
     def has_maps(self) -> bool:

@@ -14,6 +14,7 @@ from QSMToolkitLib.scene.nodes import Node
 Colour = tuple[float, float, float]
 
 GREY = "vtkMRMLColorTableNodeGrey"
+_UCUM_CODES = {"ppm": "[ppm]", "1/s": "/s"}
 _DIVERGING_TAG = "QSMToolkitDiverging"
 _DIVERGING_STOPS = ((0.4, 0.9, 1.0), (0.0, 0.35, 1.0), (0, 0, 0), (1.0, 0.25, 0.0), (1.0, 0.9, 0.3))
 
@@ -38,7 +39,11 @@ def window_limit(node: Node) -> float:
     return float(max(abs(display.GetWindowLevelMin()), abs(display.GetWindowLevelMax())))
 
 
-def add_legend(node: Node, unit: str) -> None:
+def set_unit(node: Node, unit: str) -> None:
+    """Name the unit in a legend, and to the Data Probe and to modules that measure."""
+    code = slicer.vtkCodedEntry()
+    code.SetValueSchemeMeaning(_UCUM_CODES.get(unit, unit), "UCUM", unit)
+    node.SetVoxelValueUnits(code)
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node.GetDisplayNode())
     legend.SetVisibility(True)
     legend.SetTitleText(unit)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,8 @@ def volume_from_node(node: Node, frame: Node | None = None) -> Volume:
     matrix = vtk.vtkMatrix4x4()
     node.GetIJKToRASMatrix(matrix)
     affine = slicer.util.arrayFromVTKMatrix(matrix)
-    if frame is not None and node.GetParentTransformNode() is not frame.GetParentTransformNode():
-        parents = node.GetParentTransformNode(), frame.GetParentTransformNode()
-        if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(*parents, matrix):
-            raise InputError(name, "it is warped relative to the field", "Harden its transform")
-        affine = slicer.util.arrayFromVTKMatrix(matrix) @ affine
+    if frame is not None:
+        affine = transform_into(node, frame) @ affine
     stored = node.GetAttribute(_B0_DIRECTION)
     return Volume(
         slicer.util.arrayFromVolume(node),
@@ -50,6 +48,18 @@ def volume_from_node(node: Node, frame: Node | None = None) -> Volume:
         b0_direction=json.loads(stored) if stored else SCANNER_B0,
         name=name,
     )
+
+
+def transform_into(node: Node, frame: Node | None) -> Array:
+    """The matrix from a node's own positions to those of `frame`, or of the world."""
+    parents = node.GetParentTransformNode(), frame and frame.GetParentTransformNode()
+    matrix = vtk.vtkMatrix4x4()
+    between = slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes
+    if parents[0] is not parents[1] and not between(*parents, matrix):
+        raise InputError(
+            node.GetName(), "it is warped relative to the scan", "Harden its transform"
+        )
+    return np.asarray(slicer.util.arrayFromVTKMatrix(matrix))
 
 
 def fill_node(node: Node, volume: Volume, frame: Node | None = None) -> None:
@@ -61,13 +71,15 @@ def fill_node(node: Node, volume: Volume, frame: Node | None = None) -> None:
     slicer.util.arrayFromVolumeModified(node)
     if not np.allclose(volume.b0_direction, SCANNER_B0):
         node.SetAttribute(_B0_DIRECTION, json.dumps(volume.b0_direction))
+    elif node.GetAttribute(_B0_DIRECTION):
+        node.RemoveAttribute(_B0_DIRECTION)
     if frame is not None:
         node.SetAndObserveTransformNodeID(frame.GetTransformNodeID())
 
 
 def reversed_axes(volume: Volume) -> Volume:
-    """The same 3D volume in the other of the orders (i, j, k), as in files, and (k, j, i)."""
-    return replace(volume, data=volume.data.T, affine=volume.affine[:, _REVERSED])
+    """The same volume in the other of the orders (i, j, k), as in files, and (k, j, i)."""
+    return replace(volume, data=volume.data.swapaxes(0, 2), affine=volume.affine[:, _REVERSED])
 
 
 def new_volume_node(scene: Any, name: str, class_name: str = SCALAR_VOLUME) -> Node:
@@ -108,6 +120,13 @@ def put_in_folder(node: Node, folder_name: str) -> None:
     emptied = previous not in (root, folder) and not hierarchy.GetNumberOfItemChildren(previous)
     if emptied and hierarchy.GetItemDataNode(previous) is None:
         hierarchy.RemoveItem(previous)
+
+
+def unused_folder_name(scene: Any, name: str) -> str:
+    hierarchy = scene.GetSubjectHierarchyNode()
+    names = chain([name], (f"{name} {number}" for number in count(2)))
+    root = hierarchy.GetSceneItemID()
+    return next(name for name in names if not hierarchy.GetItemChildWithName(root, name))
 
 
 def to_world(node: Node, position: Vector) -> Vector:

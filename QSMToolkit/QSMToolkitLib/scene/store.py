@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import slicer
 
 from qsmkit import InputError
-from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.nodes import Node, put_in_folder
 
 _STATE = "State"
 
@@ -53,6 +53,32 @@ class Store:
 
     def set_reference(self, role: str, target: Node | None) -> None:
         self._node().SetNodeReferenceID(role, None if target is None else target.GetID())
+
+    def references(self, role: str) -> tuple[Node, ...]:
+        node = self._existing()
+        if node is None:
+            return ()
+        found = (
+            node.GetNthNodeReference(role, n) for n in range(node.GetNumberOfNodeReferences(role))
+        )
+        return tuple(target for target in found if target is not None)
+
+    def set_references(self, role: str, targets: Iterable[Node]) -> None:
+        node = self._node()
+        node.RemoveNodeReferenceIDs(role)
+        for target in targets:
+            node.AddNodeReferenceID(role, target.GetID())
+
+    def output_node(self, role: str, class_name: str, name: str, folder: str) -> Node:
+        """The node that has this role, which is made in the folder if there is none."""
+        node = self.reference(role)
+        if node is None:
+            node = self.scene.AddNewNodeByClass(class_name, self.scene.GenerateUniqueName(name))
+            if node.IsA("vtkMRMLVolumeNode"):
+                node.CreateDefaultDisplayNodes()
+            self.set_reference(role, node)
+            put_in_folder(node, folder)
+        return node
 
     def _existing(self) -> Node | None:
         return self.scene.GetSingletonNode(self._module_name, "vtkMRMLScriptedModuleNode")

@@ -49,6 +49,11 @@ class SliceViews:
         layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
         return layout is not None and layout.GetViewArrangement() == _TWO_ROWS
 
+    def stop_comparing(self) -> None:
+        if self.is_comparing:
+            layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+            layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
+
     def jump_to(self, position: Vector) -> None:
         """Move every slice through a point, panning only the views that would not show it."""
         for slices in slicer.util.getNodesByClass("vtkMRMLSliceNode", self._scene):

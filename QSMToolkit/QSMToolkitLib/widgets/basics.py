@@ -76,6 +76,52 @@ def node_selector(name: str, tooltip: str, classes: Sequence[str], none_text: st
     return selector
 
 
+def release(selectors: Sequence[Widget], node: Any) -> None:
+    """Let go of a node that is being deleted; a selector would move on to its neighbour."""
+    for selector in selectors:
+        if selector.currentNode() is node:
+            selector.setCurrentNodeID("")
+
+
+def select(selector: Widget, node: Any) -> None:
+    with silenced(selector):
+        selector.setCurrentNodeID("" if node is None else node.GetID())
+
+
+def line_edit(name: str, tooltip: str, placeholder: str, on_edited: Callable[[], object]) -> Widget:
+    """`on_edited` is called once the user has finished a change."""
+    edit = named(qt.QLineEdit(), name, tooltip)
+    edit.placeholderText = placeholder
+
+    def finished() -> None:
+        if edit.modified:
+            edit.modified = False
+            on_edited()
+
+    edit.editingFinished.connect(finished)
+    return edit
+
+
+def table(name: str, tooltip: str) -> Widget:
+    widget = named(qt.QTableWidget(), name, tooltip)
+    widget.editTriggers = qt.QAbstractItemView.NoEditTriggers
+    widget.verticalHeader().visible = False
+    widget.horizontalHeader().stretchLastSection = True
+    return widget
+
+
+def fill(widget: Widget, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Show text in a table, which is made as tall as its first eight rows."""
+    widget.setColumnCount(len(headings))
+    widget.setHorizontalHeaderLabels(list(headings))
+    widget.setRowCount(len(rows))
+    for index, cells in enumerate(rows):
+        for position, text in enumerate(cells):
+            widget.setItem(index, position, qt.QTableWidgetItem(text))
+    widget.resizeColumnsToContents()
+    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 8) + 2) - 10)
+
+
 def number_box(name: str, tooltip: str, maximum: float, suffix: str, zero_text: str) -> Widget:
     """A number that may be left out, by leaving it at zero."""
     box = named(qt.QDoubleSpinBox(), name, tooltip)

@@ -29,6 +29,8 @@ class RecordForm:
         layout.setContentsMargins(0, 0, 0, 0)
         self._parameters = {k: v for k, v in record.parameters().items() if k not in omit}
         self._controls = {}
+        # A box rounds what it is given, which must not change a value from a file or a scene.
+        self._unrounded: dict[str, tuple[float, float]] = {}
         for name, declared in self._parameters.items():
             control = named(_control(declared), f"{prefix}.{name}", html.escape(declared.help))
             changed = control.currentIndexChanged if declared.choices else control.valueChanged
@@ -38,10 +40,14 @@ class RecordForm:
         self.set_values({})
 
     def values(self) -> dict[str, Any]:
-        return {
-            name: control.currentText if self._parameters[name].choices else control.value
-            for name, control in self._controls.items()
-        }
+        return {name: self._value(name) for name in self._controls}
+
+    def _value(self, name: str) -> Any:
+        control = self._controls[name]
+        if self._parameters[name].choices:
+            return control.currentText
+        shown, exact = self._unrounded[name]
+        return exact if control.value == shown else control.value
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         """Show these values, and defaults for the rest, without reporting a change."""
@@ -52,6 +58,7 @@ class RecordForm:
                     self._controls[name].currentIndex = declared.choices.index(value)
                 else:
                     self._controls[name].value = value
+                    self._unrounded[name] = self._controls[name].value, value
 
 
 class MethodForm:
@@ -71,7 +78,8 @@ class MethodForm:
         self._choice = named(qt.QComboBox(), f"{prefix}.method")
         self._choice.addItems(list(methods))
         self._summary = text_label(f"{prefix}.summary")
-        layout.addRow("Method", self._choice)
+        if len(methods) > 1:
+            layout.addRow("Method", self._choice)
         layout.addRow(self._summary)
         self._forms = {}
         for name, method in methods.items():
@@ -90,7 +98,8 @@ class MethodForm:
     def set_values(self, method: str, values: Mapping[str, Any]) -> None:
         with silenced(self._choice):
             self._choice.currentIndex = list(self._methods).index(method)
-        self._forms[method].set_values(values)
+        for name, form in self._forms.items():
+            form.set_values(values if name == method else {})
         self._show_chosen()
 
     def _on_chosen(self) -> None:

@@ -24,6 +24,7 @@ class JobBar:
     def __init__(self, on_busy_changed: Callable[[], object]) -> None:
         self.worker, self._installer = WorkerClient(), Installer()
         self._on_busy_changed = on_busy_changed
+        self._next: Callable[[], None] | None = None
         self._message = text_label("message")
         self._bar = named(qt.QProgressBar(), "progress")
         cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", self.cancel)
@@ -53,15 +54,22 @@ class JobBar:
     def run(
         self, task: str, request: Parcel, on_result: OnResult, may_install: bool = True
     ) -> None:
+        """A job that is still running is cancelled first, and its result is dropped."""
+        if self.busy:
+            self._next = partial(self.run, task, request, on_result, may_install)
+            self.worker.cancel()
+            return
         retry = partial(self.run, task, request, on_result, False) if may_install else None
         self.worker.submit(task, request, self._show_progress, partial(self._end, on_result, retry))
         self._show_busy("Starting")
 
     def cancel(self) -> None:
+        self._next = None
         self.worker.cancel()
         self._installer.cancel()
 
     def stop(self) -> None:
+        self._next = None
         self.worker.stop()
         self._installer.cancel()
 
@@ -75,6 +83,10 @@ class JobBar:
         self._bar.value = round(100 * fraction)
 
     def _end(self, on_result: OnResult, retry: Callable[[], None] | None, outcome: Outcome) -> None:
+        waiting, self._next = self._next, None
+        if waiting is not None:
+            waiting()
+            return
         self._show_busy()
         if outcome.result is not None:
             with self.reporting_errors():
@@ -93,9 +105,10 @@ class JobBar:
         self._show_busy("Installing packages")
 
     def _after_install(self, retry: Callable[[], None], outcome: Outcome) -> None:
+        waiting, self._next = self._next, None
         self._show_busy()
         if outcome.status == "done":
-            retry()
+            (waiting or retry)()
         else:
             self._report(outcome)
 

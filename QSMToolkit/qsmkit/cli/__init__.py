@@ -13,8 +13,9 @@ from qsmkit._version import __version__
 from qsmkit.core.errors import InputError
 
 _COMMANDS = {
-    "demo": "simulate a head, remove its streaks, and open the viewer",
+    "demo": "simulate a scan, map it, and open the viewer",
     "view": "open the window",
+    "run": "make a susceptibility map and its report from a scanner's files",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",
 }

@@ -1,22 +1,32 @@
 """`qsmkit demo`."""
 
 import argparse
+import json
 from pathlib import Path
 
 from qsmkit.cli.bands import write_bands
 from qsmkit.cli.console import progress_bar
 from qsmkit.cli.view import open_window, window_obstacle
 from qsmkit.core.localfield import prepare_field
-from qsmkit.core.progress import portion
+from qsmkit.core.progress import Progress, portion
+from qsmkit.core.scan import Scan
 from qsmkit.dipolelets.windows import BandSettings
-from qsmkit.io.outputs import staged_outputs
+from qsmkit.io.scans.reading import read_scan
+from qsmkit.io.scans.request import ScanRequest
 from qsmkit.io.volumes import write_in_place
 from qsmkit.metrics import nrmse
-from qsmkit.phantoms.head import simulate_head
-from qsmkit.pipeline.streaks import find_sources, invert
+from qsmkit.phantoms.echoes import SimulatedScan, simulate_scan
+from qsmkit.pipeline.job import Job
+from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.pipeline.regions import measure_regions
+from qsmkit.pipeline.run import Pipeline
+from qsmkit.pipeline.settings import RunSettings
+from qsmkit.pipeline.streaks import find_sources
+from qsmkit.report.checks import assess
+from qsmkit.report.results import REPORT, ResultFolder
 from qsmkit.report.wording import sources_summary
 
-_INPUTS = ("localfield", "mask", "magnitude")
+_SCAN_FOLDER = "scan"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,34 +37,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from qsmkit.report.figures import Sections  # matplotlib is slow to import.
+    out = options.out
+    results = ResultFolder(out, Job(scan=ScanRequest(folder=out / _SCAN_FOLDER)))
+    with results.staged() as staging, progress_bar() as progress:
+        progress(0.0, "Simulating a scan")
+        truth = simulate_scan(jumps=8)
+        _write_scan(truth.scan, staging / _SCAN_FOLDER)
+        pipeline = Pipeline(read_scan(ScanRequest(folder=staging / _SCAN_FOLDER)))
+        maps = pipeline.run(RunSettings(), progress=portion(progress, 0.2, 0.5))
+        regions = measure_regions(maps.chi, maps.mask, r2star=maps.r2star)
+        share = portion(progress, 0.5, 0.6)
+        results.write(pipeline.scan, maps, assess(maps), regions, {}, progress=share)
+        plain = RunSettings().choose("inversion", "tv")
+        streaky = pipeline.run(plain, progress=portion(progress, 0.6, 0.7))
+        _write_comparison(staging, truth, streaky, maps, portion(progress, 0.7, 1))
 
-    with staged_outputs(options.out) as staging, progress_bar() as progress:
-        progress(0.0, "Simulating a head")
-        head = simulate_head()
-        scan = prepare_field(head.field, head.mask, magnitude=head.magnitude)
-        found = find_sources(scan, progress=portion(progress, 0.15, 0.25))
-        (staging / "bands").mkdir()
-        write_bands(
-            staging / "bands", scan, found, BandSettings(), "robust", portion(progress, 0.25, 0.5)
-        )
-        before = invert(scan, "tv", progress=portion(progress, 0.5, 0.75)).chi
-        after = invert(scan, exclude=found.exclusion(), progress=portion(progress, 0.75, 1)).chi
-
-        volumes = dict(zip(_INPUTS, (head.field, head.mask, head.magnitude), strict=True))
-        volumes |= {"chi": after, "chi-with-streaks": before, "chi-truth": head.chi}
-        for name, volume in volumes.items():
-            write_in_place(volume, staging / f"{name}.nii.gz")
-        maps = {"With all data": before, "Without the errors": after, "Truth": head.chi}
-        Sections(scan.mask, found.sources).save_maps(staging / "streaks.png", maps)
-
-    scores = [nrmse(chi.data, head.chi.data, head.mask.data) for chi in (before, after)]
-    print(sources_summary(found.sources, found.near_cone_share))
+    scored = maps.mask.data & truth.mask.data
+    scores = [nrmse(result.chi.data, truth.chi.data, scored) for result in (streaky, maps)]
+    print(sources_summary(maps.sources))
     print(f"Ignoring the errors takes NRMSE from {scores[0]:.0f}% to {scores[1]:.0f}%.")
-    print(f"Pictures: {options.out / 'streaks.png'} and {options.out / 'bands' / 'bands.png'}")
+    print(f"See {out / REPORT}, {out / 'streaks.png'} and {out / 'bands' / 'bands.png'}")
     if options.no_window:
         return 0
     if obstacle := window_obstacle():
         print(f"The window stays closed: {obstacle}")
         return 0
-    return open_window(options.out / f"{name}.nii.gz" for name in _INPUTS)
+    fields = (out / f"{name}.nii.gz" for name in ("localfield", "mask", "magnitude"))
+    return open_window([out / _SCAN_FOLDER, *fields])
+
+
+def _write_scan(scan: Scan, folder: Path) -> None:
+    folder.mkdir()
+    write_in_place(scan.magnitude, folder / "magnitude.nii.gz")
+    write_in_place(scan.phase, folder / "phase.nii.gz")
+    acquisition = {"TE": scan.echo_times, "B0": scan.field_strength}
+    (folder / "params.json").write_text(json.dumps(acquisition), encoding="ascii")
+
+
+def _write_comparison(
+    folder: Path, truth: SimulatedScan, streaky: ScanMaps, maps: ScanMaps, progress: Progress
+) -> None:
+    from qsmkit.report.figures import Sections  # matplotlib is slow to import.
+
+    field = prepare_field(maps.local_field, maps.mask)
+    found = find_sources(field)
+    (folder / "bands").mkdir()
+    write_bands(folder / "bands", field, found, BandSettings(), "robust", progress)
+    volumes = {"magnitude": maps.magnitude, "chi-with-streaks": streaky.chi, "chi-truth": truth.chi}
+    for name, volume in volumes.items():
+        write_in_place(volume, folder / f"{name}.nii.gz")
+    shown = {"With all data": streaky.chi, "Without the errors": maps.chi, "Truth": truth.chi}
+    Sections(maps.mask, found.sources).save_maps(folder / "streaks.png", shown)

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="*",
         metavar="FILE",
-        help="a field, then its mask and magnitude (NIfTI or NRRD), or a saved scene (.mrb)",
+        help="a scan's folder; a field with its mask and magnitude; or a saved scene (.mrb)",
     )
 
 

@@ -4,14 +4,15 @@ import hashlib
 
 import numpy as np
 
+from qsmkit.core.orientation import upright
 from qsmkit.core.volume import Volume
 
 
 def fingerprint(*volumes: Volume) -> str:
-    """The SHA-256 of the volumes' values and places, whatever their layout in memory."""
+    """The SHA-256 of the volumes' values and places, in whichever order they are stored."""
     digest = hashlib.sha256()
-    for volume in volumes:
-        place = np.round(volume.affine, 3) + 0.0  # Adding zero turns −0 into 0.
+    for volume in map(upright, volumes):
+        place = np.round(volume.affine, 2) + 0.0  # Adding zero turns −0 into 0.
         digest.update(repr((volume.data.shape, place.tolist())).encode("ascii"))
         for part in volume.data.T:
             digest.update(np.ascontiguousarray(part, "<f4").data)

@@ -18,12 +18,15 @@ class Method:
     """`run` takes its step's input, a `settings` record and a progress callback.
 
     Its module is imported inside Slicer to build the form, so it imports numba only in `run`.
+    `phrase` and `citation` name it in a report's methods paragraph.
     """
 
     name: str
     summary: str
     settings: type[Record]
     run: Callable[..., Any]
+    phrase: str = ""
+    citation: str = ""
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from qsmkit.core.volume import Volume
@@ -15,7 +15,8 @@ class Scan:
     Uncombined coils add a fifth axis. Phase is in radians, and rises with time where the field
     is raised. `echo_times` are in seconds, rising. `field_strength` is in tesla, from the imaging
     frequency where that is known. `notices` say what was guessed or looks wrong, and name no
-    file or patient. `dicom_source` is one file of the series, when the scan came as DICOM.
+    file or patient. `dicom_source` is one file of the series, when the scan came as DICOM,
+    and `files` are all the images and sidecars that were read.
     """
 
     magnitude: Volume
@@ -24,3 +25,4 @@ class Scan:
     field_strength: float
     notices: tuple[str, ...] = ()
     dicom_source: Path | None = None
+    files: tuple[Path, ...] = field(default=(), repr=False)

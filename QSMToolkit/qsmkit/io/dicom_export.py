@@ -70,7 +70,7 @@ def write_dicom_series(
                 dataset.ImagePositionPatient = _decimals(affine[:3] @ (0, 0, index, 1))
                 dataset.PixelData = np.rint(values[..., index].T / slope).astype("<i2").tobytes()
                 write_dicom_file(dataset, staging / path.name)
-        _remove_older_slices(folder, paths)
+        remove_older_slices(folder, {path.name for path in paths})
     return paths
 
 
@@ -177,8 +177,12 @@ def _decimals(numbers: Array) -> list[str]:
     return [f"{number:.9g}" for number in numbers]
 
 
-def _remove_older_slices(folder: Path, current: list[Path]) -> None:
+def remove_older_slices(folder: Path, current: set[str]) -> None:
     """An earlier export with more slices would otherwise leave a fragment behind."""
-    for path in set(folder.glob("chi_[0-9][0-9][0-9][0-9].dcm")) - set(current):
-        if is_dicom(path) and read_dicom_header(path).get("Manufacturer") == _MANUFACTURER:
+    for path in folder.glob("chi_[0-9][0-9][0-9][0-9].dcm"):
+        if (
+            path.name not in current
+            and is_dicom(path)
+            and read_dicom_header(path).get("Manufacturer") == _MANUFACTURER
+        ):
             path.unlink()

@@ -19,12 +19,12 @@ def write_record(path: Path, content: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(record | dict(content), indent=2) + "\n", encoding="utf-8")
 
 
-def protect_foreign_record(path: Path) -> None:
+def protect_foreign_record(path: Path, kind: str = FORMAT) -> None:
     """Refuse to replace a JSON file that another program wrote, such as a scanner's sidecar."""
     if not path.is_file():
         return
     try:
-        is_ours = json.loads(path.read_bytes())["Format"] == FORMAT
+        is_ours = json.loads(path.read_bytes())["Format"] == kind
     except (OSError, ValueError, KeyError, TypeError):
         is_ours = False
     if not is_ours:

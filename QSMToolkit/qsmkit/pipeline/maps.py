@@ -43,7 +43,8 @@ class ScanMaps:
     `chi` and `local_field` (ppm) are zero outside `mask`. `total_field` and its `noise` (ppm),
     `quality` (0 to 1) and `r2star` (1/s; None for one echo) are zero outside `brain_mask`.
     `magnitude` is the first echo's, and `phase` the last's. `notes` say what was assumed, and
-    `warnings` what casts doubt on the result. `figures` are what the inversion chose or counted.
+    `warnings` what casts doubt on the result. `figures` are what the inversion chose or counted,
+    and `ignores_errors` tells whether it left out the phase errors among `sources`.
     """
 
     chi: Volume
@@ -57,6 +58,7 @@ class ScanMaps:
     magnitude: Volume
     phase: Volume
     sources: tuple[Source, ...]
+    ignores_errors: bool
     reference: Reference
     figures: Mapping[str, float]
     echo_times: tuple[float, ...]

@@ -20,7 +20,7 @@ from qsmkit.masking.result import BrainMask, brain_mask
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.streaks import Reconstruction, invert
+from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
 
 # Where each step ends on the progress bar.
 _SHARES = {
@@ -59,7 +59,7 @@ class Pipeline:
         self.scan = scan
         self.computed: list[str] = []
         self._kept: dict[str, tuple[object, Any]] = {}
-        self._versions = dict.fromkeys((*_SHARES, "r2star"), 0)
+        self._versions = dict.fromkeys((*_SHARES, "sources", "r2star"), 0)
 
     def run(
         self,
@@ -97,6 +97,10 @@ class Pipeline:
             settings["inversion"],
             lambda: self._invert(settings, progress),
         )
+        # A method that ignores no errors still has them listed.
+        sources = inverted.sources or self._step(
+            "sources", "background", None, lambda: find_sources(self.local_field()).sources
+        )
         zero = settings["reference"]
         referenced = zero.method.run(inverted.chi, local.mask, region, zero.settings)
         progress(0.97, "Fitting R2*")
@@ -119,7 +123,8 @@ class Pipeline:
             r2star=r2star and self._as_stored(r2star),
             magnitude=self._as_stored(scan.magnitude.with_data(scan.magnitude.data[..., 0])),
             phase=self._as_stored(scan.phase.with_data(scan.phase.data[..., -1])),
-            sources=inverted.sources,
+            sources=sources,
+            ignores_errors=bool(inverted.sources),
             reference=referenced.reference,
             figures=inverted.figures,
             echo_times=scan.echo_times,

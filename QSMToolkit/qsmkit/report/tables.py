@@ -1,12 +1,26 @@
-"""CSV files."""
+"""Tables, and their CSV files."""
 
 import csv
 from collections.abc import Iterable
+from dataclasses import astuple
 from pathlib import Path
 
 from qsmkit.dipolelets.sources import Source
+from qsmkit.pipeline.regions import RegionStatistics
 
 _COLUMNS = ("rank", "r", "a", "s", "size_mm3", "strength", "verdict", "unexplained", "outside")
+REGION_COLUMNS = (
+    "region",
+    "voxels",
+    "volume_mm3",
+    "coverage",
+    "mean_ppm",
+    "sd_ppm",
+    "median_ppm",
+    "r2star_per_s",
+)
+REGION_HEADINGS = ("Region", "Mean (ppm)", "SD", "Median", "R2* (1/s)", "Volume (mm³)", "In mask")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_sources(sources: Iterable[Source], path: Path) -> None:
@@ -18,3 +32,35 @@ def write_sources(sources: Iterable[Source], path: Path) -> None:
             size, strength = f"{source.size_mm3:.1f}", f"{source.strength:.1f}"
             shares = f"{source.unexplained:.3f}", f"{source.outside:.3f}"
             writer.writerow((rank, *position, size, strength, source.verdict, *shares))
+
+
+def write_regions(regions: Iterable[RegionStatistics], path: Path) -> None:
+    rows = [astuple(region) for region in regions]
+    # Without the mark, Excel misreads other alphabets; with it, simple readers trip on the header.
+    encoding = "utf-8" if all(row[0].isascii() for row in rows) else "utf-8-sig"
+    with path.open("w", newline="", encoding=encoding, errors="replace") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(REGION_COLUMNS)
+        for name, voxels, *figures in rows:
+            writer.writerow(
+                (inert(name), round(voxels), *(_shown(figure, ".6g") for figure in figures))
+            )
+
+
+def region_cells(region: RegionStatistics) -> tuple[str, ...]:
+    """A row under `REGION_HEADINGS`."""
+    chi = (
+        _shown(v if v is None else round(v, 4) + 0.0, ".4f")
+        for v in (region.mean, region.sd, region.median)
+    )
+    size = f"{region.volume_mm3:.0f}", f"{region.coverage:.0%}"
+    return region.name, *chi, _shown(region.r2star, ".1f"), *size
+
+
+def inert(text: str) -> str:
+    """A user's text as a cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def _shown(figure: float | None, style: str) -> str:
+    return "" if figure is None else format(figure, style)

@@ -12,6 +12,7 @@ from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
+from qsmkit.worker import mapping
 from qsmkit.worker.exchange import Parcel
 
 
@@ -63,6 +64,9 @@ def _described(result: Reconstruction) -> dict[str, Any]:
 
 
 TASKS: dict[str, Callable[[Parcel, Progress], Parcel]] = {
+    "survey": mapping.survey,
+    "run": mapping.run,
+    "save": mapping.save,
     "sources": _sources,
     "before-and-after": _before_and_after,
 }

@@ -4,11 +4,11 @@ from typing import Any
 
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from qsmkit_standalone.binding.proxy import proxy_class
+from qsmkit_standalone.binding.proxy import proxy_class, to_qt
 
 _CLASSES = {
-    QtCore: ("QByteArray", "QProcess", "QSize", "QTimer", "Qt"),
-    QtGui: ("QIcon", "QKeySequence", "QPixmap", "QShortcut"),
+    QtCore: ("QByteArray", "QProcess", "QSize", "QTimer", "QUrl", "Qt"),
+    QtGui: ("QDesktopServices", "QIcon", "QKeySequence", "QPixmap", "QShortcut"),
     QtWidgets: (
         "QAbstractItemView",
         "QCheckBox",
@@ -18,6 +18,7 @@ _CLASSES = {
         "QGridLayout",
         "QHBoxLayout",
         "QLabel",
+        "QLineEdit",
         "QProgressBar",
         "QPushButton",
         "QSlider",
@@ -29,6 +30,24 @@ _CLASSES = {
         "QWidget",
     ),
 }
+
+
+def _file_dialog(name: str) -> Any:
+    """PythonQt returns the choice alone, without the filter that PySide6 adds."""
+
+    def ask(*arguments: Any) -> Any:
+        answer = getattr(QtWidgets.QFileDialog, name)(*map(to_qt, arguments))
+        chosen = answer if isinstance(answer, str) else answer[0]
+        return chosen if isinstance(chosen, str) else tuple(chosen)
+
+    return staticmethod(ask)
+
+
+class QFileDialog:
+    getExistingDirectory = _file_dialog("getExistingDirectory")
+    getOpenFileName = _file_dialog("getOpenFileName")
+    getOpenFileNames = _file_dialog("getOpenFileNames")
+    getSaveFileName = _file_dialog("getSaveFileName")
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from pydicom import uid
 from pydicom.dataset import Dataset
 
 from qsmkit.core.errors import InputError
-from qsmkit.io.scans.reading import describe_scan, find_scans, input_files, read_scan
+from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.dicom_files import changed, enhanced, siemens, slices, write_all
 from support.scan_files import assert_same_scan, mentions, small_head
@@ -149,7 +149,7 @@ def test_a_mixed_folder_offers_each_scan_and_skips_all_else(tmp_path):
         "DICOM series 7 and series 8: 15 x 12 x 5, 3 echoes, magnitude + phase",
     ]
     assert_same_scan(read(tmp_path, choice=1), HEAD)
-    assert input_files(ScanRequest(folder=tmp_path, choice=2)) == sorted(paths[30:])
+    assert list(read_scan(ScanRequest(folder=tmp_path, choice=2)).files) == sorted(paths[30:])
 
 
 def test_files_without_a_preamble_are_read(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from qsmkit.core.errors import InputError
-from qsmkit.io.scans.reading import describe_scan, find_scans, input_files, read_scan
+from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.io.volumes import write_volume
 from support.scan_files import (
@@ -89,7 +89,7 @@ def test_bids_sidecars_are_inherited_and_the_nearest_wins(tmp_path):
     assert_same_scan(scan, HEAD)
     assert scan.field_strength == 7
     assert mentions(scan, "nominal")
-    assert tmp_path / "MEGRE.json" in input_files(ScanRequest(folder=anat))
+    assert tmp_path / "MEGRE.json" in list(read_scan(ScanRequest(folder=anat)).files)
 
 
 def test_runs_are_kept_apart_and_chosen_by_number_or_by_a_key_that_survives_a_move(tmp_path):

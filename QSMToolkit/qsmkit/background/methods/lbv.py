@@ -63,4 +63,6 @@ METHOD = Method(
     "Takes the field on the brain's surface as background. It loses one voxel at the rim.",
     LbvSettings,
     run,
+    phrase="LBV",
+    citation="Zhou D, et al. NMR Biomed 2014;27:312",
 )

@@ -98,4 +98,6 @@ METHOD = Method(
     "Fits sources outside the brain. It keeps the whole mask, but is slower and less sure there.",
     PdfSettings,
     run,
+    phrase="projection onto dipole fields",
+    citation="Liu T, et al. NMR Biomed 2011;24:1129",
 )

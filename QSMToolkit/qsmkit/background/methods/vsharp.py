@@ -79,4 +79,6 @@ METHOD = Method(
     "Subtracts spherical means. Robust at the rim, where it also weakens true contrast.",
     VsharpSettings,
     run,
+    phrase="V-SHARP",
+    citation="Wu B, et al. Magn Reson Med 2012;67:137",
 )

@@ -22,4 +22,6 @@ METHOD = Method(
     "Smooth unwrapping that copes with broken fringe lines, but is not exact near them.",
     FieldSettings,
     run,
+    phrase="weighted Laplacian unwrapping",
+    citation="Ghiglia DC, Romero LA. J Opt Soc Am A 1994;11:107",
 )

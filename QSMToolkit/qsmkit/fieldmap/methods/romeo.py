@@ -22,4 +22,6 @@ METHOD = Method(
     "Exact unwrapping that goes through the most reliable tissue first.",
     FieldSettings,
     run,
+    phrase="quality-guided region growing, after ROMEO",
+    citation="Dymerska B, et al. Magn Reson Med 2021;85:2294",
 )

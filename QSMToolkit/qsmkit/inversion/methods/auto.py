@@ -36,5 +36,10 @@ def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solut
 
 
 METHOD = Method(
-    "auto", "Total variation that ignores phase errors and keeps true lesions.", AutoSettings, solve
+    "auto",
+    "Total variation that ignores phase errors and keeps true lesions.",
+    AutoSettings,
+    solve,
+    phrase="total-variation inversion that ignores the phase errors found by dipole-let analysis",
+    citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
 )

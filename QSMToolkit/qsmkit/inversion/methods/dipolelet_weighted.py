@@ -51,4 +51,6 @@ METHOD = Method(
     "Total variation that distrusts all near-cone energy. It can also weaken true lesions.",
     DipoleletWeightedSettings,
     solve,
+    phrase="total-variation inversion with dipole-let weights",
+    citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
 )

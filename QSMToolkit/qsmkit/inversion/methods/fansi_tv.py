@@ -48,4 +48,6 @@ METHOD = Method(
     "Total variation on the complex signal, blind to whole turns of phase. Needs TE and B0.",
     FansiSettings,
     solve,
+    phrase="nonlinear total-variation inversion (FANSI)",
+    citation="Milovic C, et al. Magn Reson Med 2018;80:814",
 )

@@ -43,4 +43,11 @@ def solve(problem: Problem, settings: TkdSettings, progress: Progress) -> Soluti
     return Solution(RealFft(field.data.shape).convolve(field.data, inverse))
 
 
-METHOD = Method("tkd", "Direct division: the fastest, and the most streaked.", TkdSettings, solve)
+METHOD = Method(
+    "tkd",
+    "Direct division: the fastest, and the most streaked.",
+    TkdSettings,
+    solve,
+    phrase="thresholded k-space division",
+    citation="Shmueli K, et al. Magn Reson Med 2009;62:1510",
+)

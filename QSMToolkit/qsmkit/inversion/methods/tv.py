@@ -14,4 +14,11 @@ def solve(problem: Problem, settings: TvSettings, progress: Progress) -> Solutio
     return solve_total_variation(problem, problem.weight(), settings, progress)
 
 
-METHOD = Method("tv", "Total variation, weighted by the mask and the magnitude.", TvSettings, solve)
+METHOD = Method(
+    "tv",
+    "Total variation, weighted by the mask and the magnitude.",
+    TvSettings,
+    solve,
+    phrase="weighted total-variation inversion",
+    citation="Milovic C, et al. Magn Reson Med 2018;80:814",
+)

@@ -52,11 +52,6 @@ def describe_scan(request: ScanRequest, progress: Progress = silent) -> list[str
     return found + describe_assembled(_read(request, selection, portion(progress, 0.3, 1)))
 
 
-def input_files(request: ScanRequest) -> list[Path]:
-    """Every image and sidecar of the requested scan."""
-    return sorted({path for image in _select(request, silent).images for path in image.files})
-
-
 def _read(request: ScanRequest, selection: _Selection, progress: Progress) -> Scan:
     notices = selection.notices
     candidate = selection.candidate
@@ -72,7 +67,8 @@ def _read(request: ScanRequest, selection: _Selection, progress: Progress) -> Sc
         progress,
     )
     source = leading[0].files[0] if candidate and candidate.kind == "DICOM" else None
-    return replace(scan, notices=notices + scan.notices, dicom_source=source)
+    files = tuple(sorted({path for image in selection.images for path in image.files}))
+    return replace(scan, notices=notices + scan.notices, dicom_source=source, files=files)
 
 
 def _check_echo_numbers(images: Sequence[Image]) -> tuple[str, ...]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import json
 import math
 import re
 from collections.abc import Sequence
@@ -13,16 +11,12 @@ from typing import Any
 
 from qsmkit.core.errors import InputError
 from qsmkit.io.echo_times import parse_echo_times
+from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import Acquisition, component_of, is_processed, vendor_of
 from qsmkit.io.scans.names import is_bids
 
-_LARGEST_BYTES = 10_000_000
 _BIDS_LEVELS = 4  # anat, session, subject, data set.
 _ALIASES = {"te": "echotime", "echotimes": "echotime", "b0": "magneticfieldstrength"}
-# Strings are matched too, so that nothing inside them is removed.
-_STRING = r'("(?:\\.|[^"\\])*")'
-_COMMENT = re.compile(_STRING + r"|//[^\n]*|/\*.*?\*/", re.DOTALL)
-_LAST_COMMA = re.compile(_STRING + r"|,(?=\s*[}\]])")
 _HERTZ_RATHER_THAN_MEGAHERTZ = 1e5
 
 
@@ -38,27 +32,6 @@ class Sidecar:
     acquisition: Acquisition = field(default_factory=Acquisition)
     b0_along_axes: tuple[float, ...] = ()
     notices: tuple[str, ...] = ()
-
-
-def read_sidecar(path: Path) -> dict[str, Any]:
-    """The JSON object in a file of any usual encoding, with comments and last commas allowed."""
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(_LARGEST_BYTES)
-    except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(path, cause, "Check the path and its permissions") from error
-    remedy = "Correct it, or convert the scan again"
-    try:
-        values = _parse_bytes(content)
-    except json.JSONDecodeError as error:
-        cause = f"it is not valid JSON ({error.msg}, line {error.lineno})"
-        raise InputError(path, cause, remedy) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(path, "it is not valid JSON", remedy) from error
-    if not isinstance(values, dict):
-        raise InputError(path, "it holds no JSON object with named entries", remedy)
-    return values
 
 
 def sidecar_paths(image: Path, stem: str) -> list[Path]:
@@ -104,32 +77,13 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
     )
 
 
-def _parse_bytes(content: bytes) -> Any:
-    try:
-        return _parse_text(content.decode(json.detect_encoding(content)))
-    except UnicodeDecodeError:
-        pass
-    # Only ASCII entries are used, so any code page that parses will do. In East Asian ones, the
-    # second byte of a character can look like a backslash.
-    for code_page in ("cp932", "gbk"):
-        with contextlib.suppress(ValueError):
-            return _parse_text(content.decode(code_page))
-    return _parse_text(content.decode("latin-1"))
-
-
-def _parse_text(text: str) -> Any:
-    for laxity in (_COMMENT, _LAST_COMMA):
-        text = laxity.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
-    return json.loads(text.strip("\ufeff\x00\x1a"), strict=False)
-
-
 class _Entries:
     """Values by their key in lower case, each remembering its file for error messages."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._entries: dict[str, tuple[Any, str, Path]] = {}
         for path in paths:
-            for written, value in read_sidecar(path).items():
+            for written, value in read_json(path, "Correct it, or convert the scan again").items():
                 key = re.sub(r"[\s_-]", "", written).lower()
                 if value not in (None, "", "n/a", []):
                     self._entries[_ALIASES.get(key, key)] = (value, written, path)

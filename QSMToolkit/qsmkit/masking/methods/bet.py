@@ -63,5 +63,10 @@ def run(scan: Scan, settings: BetSettings, progress: Progress) -> BrainMask:
 
 
 METHOD = Method(
-    "bet", "Finds the brain's surface, and leaves out skull and scalp.", BetSettings, run
+    "bet",
+    "Finds the brain's surface, and leaves out skull and scalp.",
+    BetSettings,
+    run,
+    phrase="a deformable surface on the first echo",
+    citation="Smith SM. Hum Brain Mapp 2002;17:143",
 )

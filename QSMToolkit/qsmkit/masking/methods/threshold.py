@@ -40,4 +40,5 @@ METHOD = Method(
     "Keeps everything bright, scalp included. For phantoms, specimens and other body parts.",
     ThresholdSettings,
     run,
+    phrase="thresholding the first echo",
 )

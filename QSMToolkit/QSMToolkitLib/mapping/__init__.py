@@ -1,0 +1,1 @@
+"""The QSMToolkit module's scene logic: MRML without Qt."""

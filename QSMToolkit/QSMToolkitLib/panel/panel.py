@@ -1,0 +1,235 @@
+"""The whole panel: Run, the scan, what can be done with a result, and the steps."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import slicer.util
+
+from qsmkit.pipeline.job import read_job, write_settings
+from qsmkit.pipeline.steps import STEPS
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.mapping.logic import MappingLogic
+from QSMToolkitLib.mapping.state import Inputs
+from QSMToolkitLib.panel.regions import RegionControls
+from QSMToolkitLib.panel.steps import StepSections
+from QSMToolkitLib.scene.scans import SCENE, ScanSource
+from QSMToolkitLib.widgets import dialogs
+from QSMToolkitLib.widgets.basics import button, row, single_shot_timer, text_label
+from QSMToolkitLib.widgets.jobs import JobBar
+from QSMToolkitLib.widgets.scan_choice import ScanSection
+from QSMToolkitLib.widgets.watch import SceneWatch
+
+_VIEWER = "DipoleletViewer"
+
+
+class ToolkitPanel:
+    def __init__(self, layout: Any, logic: MappingLogic) -> None:
+        self.logic = logic
+        self.jobs = JobBar(self._refresh)
+        self._is_surveying = False
+        self._pages: tempfile.TemporaryDirectory[str] | None = None
+        self._run = button(
+            "Run",
+            "run",
+            "Make the map. After a change, only the steps from there on are repeated.",
+            self.run,
+        )
+        self._run.setMinimumHeight(40)
+        self._verdict = text_label("verdict")
+        self._report = button(
+            "Open report", "openReport", "In your web browser.", self._open_report
+        )
+        self._inspect = button(
+            "Inspect streaks",
+            "inspect",
+            "Open the local field in the Dipole-let Viewer.",
+            self.inspect,
+        )
+        self._save = button(
+            "Save results...",
+            "saveResults",
+            "NIfTI maps, tables, the report, and DICOM for a DICOM scan.",
+            self._save_results,
+        )
+        for widget in (
+            self._run,
+            self.jobs.widget,
+            self._verdict,
+            row(self._report, self._inspect, self._save),
+        ):
+            layout.addWidget(widget)
+        self._scan = ScanSection(layout, self._on_change)
+        self._steps = StepSections(layout, logic, self._on_change)
+        self._steps.layouts["import"].insertRow(1, "B0 direction", self._scan.direction)
+        self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
+        self._settings_files = row(
+            button(
+                "Load settings...",
+                "loadSettings",
+                "From a settings file or a provenance.json.",
+                self._load_settings,
+            ),
+            button(
+                "Save settings...",
+                "saveSettings",
+                "As a file that qsmkit run takes too.",
+                self._save_settings,
+            ),
+        )
+        layout.addWidget(self._settings_files)
+        layout.addStretch(1)
+
+        scene = logic.store.scene
+        self._watch = SceneWatch(
+            scene,
+            stop=self.jobs.stop,
+            reload=self._reload,
+            restore=self._restore,
+            release=self._regions.release,
+        )
+        self._nodes_timer = single_shot_timer(50, self._on_nodes_changed)
+        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
+            self._watch.observations.add(scene, event, self._nodes_timer.start)
+        self._watch.reload()
+        self._restore()
+
+    def cleanup(self) -> None:
+        self._watch.close()
+        self._nodes_timer.stop()
+        if self._pages is not None:
+            self._pages.cleanup()
+
+    def open_scan(self, source: ScanSource) -> None:
+        """Choose a scan, as a user would."""
+        self._scan.show(source)
+        self._take_controls()
+
+    def run(self) -> None:
+        self._start("run", self._on_maps)
+
+    def _start(self, task: str, on_result: Any, **values: Any) -> None:
+        with self.jobs.reporting_errors():
+            self.logic.set_inputs(self._inputs())
+            request = self.logic.run_request(**values)
+            self._is_surveying = False
+            self.jobs.say()
+            self.jobs.run(task, request, on_result)
+            self._refresh()
+
+    def _on_maps(self, result: Parcel) -> None:
+        self.logic.take_maps(result)
+        self._scan.say(self.logic.last.found)
+        redone = [step.title for name, step in STEPS.items() if name in result.values["computed"]]
+        if "coils" not in result.values["computed"]:
+            self.jobs.say(
+                f"Repeated: {', '.join(redone)}." if redone else "No step had to be repeated."
+            )
+        self._refresh()
+
+    def _inputs(self) -> Inputs:
+        return self._regions.added_to(
+            Inputs(source=self._scan.source(), settings=self._steps.settings())
+        )
+
+    def _on_change(self) -> None:
+        if not self._watch.is_unsettled:
+            self._take_controls()
+
+    def _take_controls(self) -> None:
+        with self.jobs.reporting_errors():
+            before, now = self.logic.inputs, self._inputs()
+            self.logic.set_inputs(now)
+            if replace(now, regions=None) != replace(before, regions=None):
+                has_map = self.logic.output("chi") is not None
+                self.jobs.say(*["Press Run to bring the map up to date."] * has_map)
+            if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
+                self._survey()
+        self._refresh()
+
+    def _survey(self) -> None:
+        source = self.logic.inputs.source
+        self._scan.say([])
+        if source.is_given and (source.kind != SCENE or source.field_strength):
+            request = self.logic.scan_request()
+            self._is_surveying = True
+            self.jobs.run("survey", request, self._on_survey)
+        else:
+            self.jobs.cancel()
+
+    def _on_survey(self, result: Parcel) -> None:
+        scans = result.values["scans"]
+        self._scan.offer(scans if len(scans) > 1 else [], result.values["choice"])
+        self._scan.say(result.values["found"])
+        self.logic.set_inputs(self._inputs())
+        if result.values["problem"]:
+            self.jobs.say(result.values["problem"], is_error=True)
+
+    def _open_report(self) -> None:
+        self._pages = self._pages or tempfile.TemporaryDirectory(prefix="qsmkit-report-")
+        page = Path(self._pages.name, "report.html")
+        page.write_text(self.logic.report(), encoding="utf-8")
+        if not dialogs.open_in_browser(page):
+            self.jobs.say(f"No web browser opened. The report is {page}.", is_error=True)
+
+    def inspect(self) -> None:
+        slicer.util.selectModule(_VIEWER)
+        shown = (self.logic.output(role) for role in ("local_field", "mask", "magnitude"))
+        slicer.util.getModuleWidget(_VIEWER).showField(*shown)
+
+    def _save_results(self) -> None:
+        if folder := dialogs.ask_folder(self._run, "Folder for the results"):
+            self._start("save", partial(self._on_saved, folder), out=folder)
+
+    def _on_saved(self, folder: str, result: Parcel) -> None:
+        self._on_maps(result)
+        self.jobs.say(f"Saved in {folder}.")
+
+    def _load_settings(self) -> None:
+        if name := dialogs.ask_file(self._run, "Load settings", "Settings (*.json)"):
+            with self.jobs.reporting_errors():
+                self._steps.show(read_job(Path(name)).settings)
+                self._take_controls()
+
+    def _save_settings(self) -> None:
+        with self.jobs.reporting_errors():
+            write = partial(write_settings, self._steps.settings())
+            if path := dialogs.save_as(self._run, "Save settings", "qsm-settings.json", write):
+                self.jobs.say(f"Saved {path}.")
+
+    def _refresh(self) -> None:
+        # Leaving the folder's box starts a survey, which must not swallow a click on Run.
+        editable, last = not self.jobs.busy or self._is_surveying, self.logic.last
+        has_map = self.logic.output("chi") is not None
+        for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
+            widget.enabled = editable
+        self._steps.enable(editable=editable)
+        self._regions.refresh(editable=editable)
+        self._report.enabled = self.logic.output("report") is not None
+        self._inspect.enabled = self.logic.output("local_field") is not None
+        self._save.enabled = editable and has_map
+        self._verdict.text = "\n".join([last.verdict, *(f"• {text}" for text in last.warnings)])
+        self._verdict.visible = has_map
+
+    def _on_nodes_changed(self) -> None:
+        if not self._watch.is_unsettled:
+            if self._scan.box.enabled:
+                self._scan.list_nodes()
+            self._refresh()
+
+    def _reload(self) -> None:
+        self.jobs.say()
+        with self.jobs.reporting_errors():
+            self.logic.reload()
+
+    def _restore(self) -> None:
+        inputs, last = self.logic.inputs, self.logic.last
+        self._scan.show(inputs.source)
+        self._scan.say(last.found if inputs.source.identity == last.scan else [])
+        self._steps.show(inputs.settings)
+        self._regions.show(inputs)
+        self._refresh()

@@ -1,0 +1,163 @@
+"""Where a module's scan comes from: a folder, listed files, or nodes of the scene."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import slicer.util
+
+from qsmkit import InputError, Volume
+from qsmkit.core.notices import Note
+from qsmkit.io.echo_times import parse_echo_times
+from qsmkit.io.scans.images import COMPONENTS, natural_order
+from qsmkit.io.scans.names import parse_name
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.store import Store
+
+FOLDER, FILES, SCENE = "folder", "files", "scene"
+_SEQUENCE = "vtkMRMLSequenceNode"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanSource:
+    """`files` and `nodes` are listed by component. Typed values stay text, and 0 means unknown."""
+
+    kind: str = FOLDER
+    folder: str = ""
+    choice: str = ""
+    files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    nodes: Mapping[str, tuple[Node, ...]] = field(default_factory=dict)
+    echo_times: str = ""
+    field_strength: float = 0.0
+    b0_direction: str = ""
+
+    @property
+    def is_given(self) -> bool:
+        listed = self.files if self.kind == FILES else self.nodes
+        return bool(self.folder) if self.kind == FOLDER else sum(map(bool, listed.values())) > 1
+
+    @property
+    def identity(self) -> str:
+        """Changes when another scan is chosen, and not when the same one is read another way."""
+        if self.kind == FOLDER:
+            return f"{self.folder}|{self.choice}"
+        chosen = [node.GetID() for listed in self.nodes.values() for node in listed]
+        return "|".join(sorted(chosen if self.kind == SCENE else sum(self.files.values(), ())))
+
+    @property
+    def frame(self) -> Node | None:
+        """The node whose transform the results share."""
+        listed = [node for name in COMPONENTS for node in self.nodes.get(name, ())]
+        return listed[0] if self.kind == SCENE and listed and not listed[0].IsA(_SEQUENCE) else None
+
+    def save(self, store: Store) -> dict[str, Any]:
+        """Store the node references, and return the rest as plain data."""
+        for name in COMPONENTS:
+            store.set_references(f"Scan {name}", self.nodes.get(name, ()))
+        return {name: value for name, value in vars(self).items() if name != "nodes"}
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any], store: Store) -> ScanSource:
+        source = cls(**stored)
+        return replace(
+            source,
+            files={name: tuple(paths) for name, paths in source.files.items()},
+            nodes={
+                name: found for name in COMPONENTS if (found := store.references(f"Scan {name}"))
+            },
+        )
+
+    def parcel(self, import_settings: Mapping[str, Any]) -> Parcel:
+        """The scan as the worker's `CurrentScan` takes it."""
+        if not self.is_given:
+            wanted = "its folder" if self.kind == FOLDER else "its magnitude and its phase"
+            raise InputError("Scan", "none is chosen", f"Choose {wanted}")
+        text = self.echo_times.strip() or (_recorded_times(self) if self.kind == SCENE else "")
+        times, notices = parse_echo_times(text, "Echo times") if text else ((), ())
+        scan: dict[str, Any] = {
+            "echo_times": times,
+            "field_strength": self.field_strength or None,
+            "b0_direction": _direction(self.b0_direction),
+            "settings": import_settings,
+        }
+        volumes: dict[str, Volume] = {}
+        if self.kind == FOLDER:
+            scan |= {"folder": str(_typed_path(self.folder)), "choice": self.choice or None}
+        elif self.kind == FILES:
+            scan |= self.files
+        elif not (times and self.field_strength):
+            cause = "volumes in the scene do not record their echo times and field strength"
+            raise InputError("Scan", cause, "Type both")
+        else:
+            for name, listed in self.nodes.items():
+                images = [image for node in listed for image in _images(node)]
+                volumes |= {f"{name}-{number}": image for number, image in enumerate(images)}
+        marked = [(notice, isinstance(notice, Note)) for notice in notices]
+        return Parcel({"scan": scan, "scan_notices": marked}, volumes)
+
+
+def scan_nodes(scene: Any) -> list[Node]:
+    """The volumes and sequences that could be part of a scan, with echo 10 after echo 9."""
+
+    def is_image(node: Node) -> bool:
+        if node.IsA(_SEQUENCE):
+            return bool(
+                node.GetNumberOfDataNodes() and node.GetNthDataNode(0).IsA(nodes.SCALAR_VOLUME)
+            )
+        is_proxy = node.GetAttribute("Sequences.BaseName") is not None
+        return not (node.IsA(nodes.LABEL_MAP) or is_proxy or nodes.provenance(node))
+
+    found = [
+        n
+        for kind in (nodes.SCALAR_VOLUME, _SEQUENCE)
+        for n in slicer.util.getNodesByClass(kind, scene)
+    ]
+    return sorted(filter(is_image, found), key=lambda node: natural_order(node.GetName()))
+
+
+def guessed_component(name: str) -> str | None:
+    """From a file's or a node's name. dcm2niix marks a magnitude by its echo alone."""
+    parsed = parse_name(name, is_converted=False, is_3d=True)
+    return parsed.component or ("magnitude" if parsed.echo_number is not None else None)
+
+
+def _images(node: Node) -> list[Volume]:
+    if not node.IsA(_SEQUENCE):
+        return [nodes.reversed_axes(nodes.volume_from_node(node))]
+    frames = (node.GetNthDataNode(n) for n in range(node.GetNumberOfDataNodes()))
+    return [replace(_images(frame)[0], name=node.GetName()) for frame in frames]
+
+
+def _recorded_times(source: ScanSource) -> str:
+    """Those that Slicer's DICOM import, or the index of a sequence, gives."""
+    for node in (node for listed in source.nodes.values() for node in listed):
+        if node.GetAttribute("MultiVolume.FrameIdentifyingDICOMTagName") == "EchoTime":
+            return f"{node.GetAttribute('MultiVolume.FrameLabels').replace(',', '; ')} ms"
+        if node.IsA(_SEQUENCE) and re.search(r"(?i)echo|^te$", node.GetIndexName()):
+            values = map(node.GetNthIndexValue, range(node.GetNumberOfDataNodes()))
+            if node.GetIndexUnit() in ("ms", "s"):
+                return f"{'; '.join(values)} {node.GetIndexUnit()}"
+    return ""
+
+
+def _typed_path(text: str) -> Path:
+    """Windows puts quotes around a copied path."""
+    return Path(text if Path(text).exists() else text.strip().strip('"')).expanduser().absolute()
+
+
+def _direction(text: str) -> list[float] | None:
+    try:
+        numbers = [float(word) for word in re.findall(r"[^\s,;()\[\]]+", text.replace("−", "-"))]
+    except ValueError:
+        numbers = [0.0]
+    if len(numbers) not in (0, 3):
+        raise InputError(
+            "B0 direction", f"{text!r} is not three numbers", "Type R, A and S, like 0 0 1"
+        )
+    return numbers or None

@@ -1,0 +1,38 @@
+"""Asking for files, and opening a page in the user's browser."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import qt
+
+from qsmkit.io.outputs import staged_outputs
+from QSMToolkitLib.widgets.basics import Widget
+
+
+def ask_folder(parent: Widget, title: str, start: str = "") -> str:
+    return str(qt.QFileDialog.getExistingDirectory(parent, title, start))
+
+
+def ask_file(parent: Widget, title: str, kinds: str) -> str:
+    return str(qt.QFileDialog.getOpenFileName(parent, title, "", kinds))
+
+
+def ask_files(parent: Widget, title: str, kinds: str) -> tuple[str, ...]:
+    return tuple(qt.QFileDialog.getOpenFileNames(parent, title, "", kinds))
+
+
+def save_as(parent: Widget, title: str, name: str, write: Callable[[Path], object]) -> Path | None:
+    """Ask where, and have `write` make a file that appears whole or not at all."""
+    chosen = qt.QFileDialog.getSaveFileName(parent, title, name, f"*{Path(name).suffix}")
+    if not chosen:
+        return None
+    path = Path(chosen)
+    with staged_outputs(path.parent) as staging:
+        write(staging / path.name)
+    return path
+
+
+def open_in_browser(path: Path) -> bool:
+    return bool(qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))))

@@ -1,0 +1,191 @@
+"""The section in which a scan is chosen, and which shows what was found in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import qt
+import slicer
+
+from qsmkit.io.scans.images import COMPONENTS, natural_order
+from qsmkit.io.scans.names import image_stem
+from QSMToolkitLib.scene.scans import (
+    FILES,
+    FOLDER,
+    SCENE,
+    ScanSource,
+    guessed_component,
+    scan_nodes,
+)
+from QSMToolkitLib.widgets import basics, dialogs
+from QSMToolkitLib.widgets.basics import button, line_edit, named, row, silenced
+
+_KINDS = {
+    FOLDER: "A folder (DICOM, dcm2niix or BIDS)",
+    FILES: "NIfTI or NRRD files",
+    SCENE: "Volumes in the scene",
+}
+_ROLES = ("not used", *COMPONENTS)
+_IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr)"
+
+
+class ScanSection:
+    def __init__(self, parent_layout: Any, on_change: Callable[[], object]) -> None:
+        self._on_change = on_change
+        self._keys: list[str] = []
+        self._listed: list[Any] = []
+        self._roles: list[Any] = []
+        self.box, layout = basics.section("Scan", parent_layout)
+        self._kind = named(qt.QComboBox(), "scanKind")
+        self._kind.addItems(list(_KINDS.values()))
+        self._folder = line_edit(
+            "folder",
+            "The folder as it left the scanner. Its subfolders are searched.",
+            "Folder",
+            self._on_folder,
+        )
+        self._choice = named(qt.QComboBox(), "scanChoice", "The scans in this folder.")
+        self._choice.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        self._folder_row = row(self._folder, button("Browse...", "browse", "", self._browse))
+        self._pick = button(
+            "Choose files...", "chooseFiles", "All echoes of both parts.", self._pick_files
+        )
+        self._table = basics.table(
+            "scanImages", "Say what each holds. Echoes are taken from the top down."
+        )
+        self._echo_times = line_edit(
+            "echoTimes",
+            "Needed only where the files do not give them.",
+            "Echo times, like 4, 10, 16 ms",
+            on_change,
+        )
+        self._field_strength = basics.number_box(
+            "scanFieldStrength", "Needed only where the files do not give it.", 30, " T", "B0"
+        )
+        self._field_strength.decimals = 3
+        self.direction = line_edit(
+            "b0Direction",
+            "Needed only for images that are not in scanner space.",
+            "From the headers; or R A S",
+            on_change,
+        )
+        self._found = basics.text_label("found")
+        layout.addRow("From", self._kind)
+        for widget in (self._folder_row, self._choice, self._pick, self._table):
+            layout.addRow(widget)
+        layout.addRow("If missing", row(self._echo_times, self._field_strength))
+        layout.addRow(self._found)
+        self._kind.currentIndexChanged.connect(self._on_kind)
+        self._choice.currentIndexChanged.connect(lambda: on_change())
+        self._field_strength.valueChanged.connect(lambda: on_change())
+        self.show(ScanSource())
+
+    def source(self) -> ScanSource:
+        kind, index = list(_KINDS)[self._kind.currentIndex], self._choice.currentIndex
+        roles = [box.currentText for box in self._roles]
+        parts = {
+            name: tuple(
+                item for item, role in zip(self._listed, roles, strict=True) if role == name
+            )
+            for name in COMPONENTS
+            if name in roles
+        }
+        return ScanSource(
+            kind=kind,
+            folder=self._folder.text,
+            choice=self._keys[index] if index >= 0 else "",
+            files=parts if kind == FILES else {},
+            nodes=parts if kind == SCENE else {},
+            echo_times=self._echo_times.text,
+            field_strength=self._field_strength.value,
+            b0_direction=self.direction.text,
+        )
+
+    def show(self, source: ScanSource) -> None:
+        with silenced(self._kind, self._field_strength):
+            self._kind.currentIndex = list(_KINDS).index(source.kind)
+            self._field_strength.value = source.field_strength
+        self._folder.text, self._echo_times.text = source.folder, source.echo_times
+        self.direction.text = source.b0_direction
+        if source.choice not in self._keys:
+            self.offer(
+                [(source.choice, "The scan chosen before")] if source.choice else [], source.choice
+            )
+        parts = source.files if source.kind == FILES else source.nodes
+        self._list({item: name for name, items in parts.items() for item in items}, guess=False)
+
+    def offer(self, scans: Sequence[Sequence[str]], choice: str) -> None:
+        """List a folder's scans, each a key with its summary."""
+        self._keys = [key for key, _ in scans]
+        with silenced(self._choice):
+            self._choice.clear()
+            self._choice.addItems([summary for _, summary in scans])
+            self._choice.currentIndex = self._keys.index(choice) if choice in self._keys else -1
+        self._show_parts()
+
+    def say(self, lines: Sequence[str]) -> None:
+        self._found.text = "\n".join(lines)
+        self._found.visible = bool(lines)
+
+    def list_nodes(self) -> None:
+        """Follow the nodes that came and went."""
+        if self.source().kind == SCENE and self._listed != scan_nodes(slicer.mrmlScene):
+            before = self.source()
+            roles = [box.currentText for box in self._roles]
+            self._list(dict(zip(self._listed, roles, strict=True)), guess=True)
+            if self.source() != before:
+                self._on_change()
+
+    def _list(self, roles: Mapping[Any, str], *, guess: bool) -> None:
+        """Fill the table with the scene's nodes, or with the files that `roles` names."""
+        kind = list(_KINDS)[self._kind.currentIndex]
+        if kind == SCENE:
+            self._listed = scan_nodes(slicer.mrmlScene)
+            names = [node.GetName() for node in self._listed]
+        else:
+            self._listed = sorted(roles, key=natural_order) if kind == FILES else []
+            names = [image_stem(Path(path)) or Path(path).name for path in self._listed]
+        self._table.setRowCount(0)
+        basics.fill(self._table, ("Holds", "Image"), [("", name) for name in names])
+        self._roles = []
+        for index, (item, name) in enumerate(zip(self._listed, names, strict=True)):
+            box = named(qt.QComboBox(), f"scanRole{index}")
+            box.addItems(list(_ROLES))
+            role = roles.get(item) or (guessed_component(name) if guess else None)
+            box.currentIndex = _ROLES.index(role or _ROLES[0])
+            box.currentIndexChanged.connect(lambda: self._on_change())
+            self._table.setCellWidget(index, 0, box)
+            self._table.setColumnWidth(0, box.sizeHint.width())
+            self._roles.append(box)
+        self._show_parts()
+
+    def _show_parts(self) -> None:
+        kind = list(_KINDS)[self._kind.currentIndex]
+        self._folder_row.visible = kind == FOLDER
+        self._choice.visible = kind == FOLDER and bool(self._keys)
+        self._pick.visible = kind == FILES
+        self._table.visible = kind == SCENE or bool(self._listed)
+
+    def _on_kind(self) -> None:
+        self._list({}, guess=True)
+        self._on_change()
+
+    def _on_folder(self) -> None:
+        self.offer([], "")
+        self._on_change()
+
+    def _browse(self) -> None:
+        if folder := dialogs.ask_folder(self.box, "The scan's folder", self._folder.text):
+            self.open_folder(folder)
+
+    def open_folder(self, folder: str) -> None:
+        """Typed values belong to the scan before, so they are cleared."""
+        self.show(ScanSource(folder=folder))
+        self._on_folder()
+
+    def _pick_files(self) -> None:
+        if paths := dialogs.ask_files(self.box, "The scan's images", _IMAGE_FILES):
+            self._list(dict.fromkeys(paths, ""), guess=True)
+            self._on_change()

@@ -1,0 +1,95 @@
+"""A run's inputs as files, and the stored forms from which it can be repeated."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from qsmkit._version import __version__
+from qsmkit.core.errors import InputError
+from qsmkit.io.json_files import read_json
+from qsmkit.io.scans.images import COMPONENTS
+from qsmkit.io.scans.request import ImportSettings, ScanRequest
+from qsmkit.pipeline.settings import RunSettings
+
+SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
+FORMAT_VERSION = 1
+VOLUME_INPUTS = ("mask", "reference_region", "regions")
+_REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """`scan` is None for a scan that came from a scene. `files` are named by `VOLUME_INPUTS`.
+
+    `fingerprints` are those of the scan and of each volume that an earlier run was given.
+    """
+
+    scan: ScanRequest | None = None
+    files: Mapping[str, Path] = field(default_factory=dict)
+    settings: RunSettings = field(default_factory=RunSettings)
+    fingerprints: Mapping[str, str] = field(default_factory=dict)
+
+
+def with_import_settings(request: ScanRequest, settings: RunSettings) -> ScanRequest:
+    return replace(request, settings=ImportSettings(**settings["import"].settings.to_dict()))
+
+
+def write_settings(settings: RunSettings, path: Path) -> None:
+    _write(path, SETTINGS_FORMAT, {"Steps": settings.to_dict()})
+
+
+def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Path) -> None:
+    """Paths are stored relative to `home`, the file's final folder, so that a study can move."""
+
+    def relative(target: Path | str) -> str:
+        try:
+            return Path(os.path.relpath(Path(target).resolve(), home.resolve())).as_posix()
+        except ValueError:  # On another Windows drive.
+            return str(Path(target).resolve())
+
+    scan = job.scan and job.scan.to_dict()
+    if scan:
+        del scan["settings"]
+        scan["folder"] = scan["folder"] and relative(scan["folder"])
+        scan |= {name: [relative(file) for file in scan[name]] for name in COMPONENTS}
+    content = {
+        "Scan": scan,
+        "Files": {role: relative(file) for role, file in job.files.items()},
+        "Fingerprints": job.fingerprints,
+        "Steps": job.settings.to_dict(),
+    }
+    _write(path, PROVENANCE_FORMAT, content | dict(results))
+
+
+def read_job(path: Path) -> Job:
+    """From a provenance file, or from a settings file, which names no inputs."""
+    stored = read_json(path, _REMEDY)
+    if stored.get("Format") not in (SETTINGS_FORMAT, PROVENANCE_FORMAT):
+        raise InputError(path, "it holds no settings of QSM Toolkit", _REMEDY)
+    try:
+        if float(stored["FormatVersion"]) > FORMAT_VERSION:
+            raise InputError("its format", "it comes from a newer QSM Toolkit", "Update to use it")
+        scan, home = stored.get("Scan"), path.parent
+        if scan:
+            scan["folder"] = scan["folder"] and home / scan["folder"]
+            scan |= {name: [home / file for file in scan[name]] for name in COMPONENTS}
+        return Job(
+            scan=ScanRequest.from_dict(scan) if scan else None,
+            files={role: home / file for role, file in stored.get("Files", {}).items()},
+            settings=RunSettings.from_dict(stored["Steps"]),
+            fingerprints=dict(stored.get("Fingerprints", {})),
+        )
+    except InputError as error:
+        raise InputError(path, f"{error.source}: {error.cause}", error.remedy) from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(path, "an entry is missing or of the wrong kind", _REMEDY) from error
+
+
+def _write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
+    header = {"Format": kind, "FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__}
+    path.write_text(json.dumps(header | dict(content), indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,55 @@
+"""Sections of volumes as PNG pictures for a web page."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image
+from scipy import ndimage
+
+from qsmkit.core.volume import Array, Volume
+from qsmkit.report.sections import PLANES, section
+
+Outline = tuple[Volume, tuple[int, int, int]]
+
+_PIXELS_ACROSS = 340
+
+
+def data_address(
+    volume: Volume,
+    window: tuple[float, float],
+    through: ArrayLike,
+    extent: Array,
+    *,
+    planes: Sequence[str] = tuple(PLANES),
+    within: Volume | None = None,
+    outlines: Sequence[Outline] = (),
+    pixels: int = _PIXELS_ACROSS,
+) -> str:
+    """Planes side by side at one scale, as a `data:` address.
+
+    The picture is black outside the mask `within`. `outlines` are masks with their colours.
+    """
+    size = extent[1] - extent[0]
+    tiles = []
+    for plane in planes:
+        width = max(round(pixels * size[PLANES[plane][0]] / size.max()), 2)
+        low, high = window
+        levels = (section(volume, plane, through, extent, width) - low) / (high - low or 1)
+        tile = np.repeat(np.clip(levels * 255 + 0.5, 0, 255).astype(np.uint8)[..., None], 3, 2)
+        if within is not None:
+            tile[section(within, plane, through, extent, width) < 0.5] = 0
+        for mask, colour in outlines:
+            inside = section(mask, plane, through, extent, width) > 0.5
+            tile[inside & ~ndimage.binary_erosion(inside)] = colour
+        tiles.append(tile)
+    height = max(len(tile) for tile in tiles)
+    margins = [((height - len(tile)) // 2, (height - len(tile) + 1) // 2) for tile in tiles]
+    padded = [np.pad(t, (m, (2, 2), (0, 0))) for t, m in zip(tiles, margins, strict=True)]
+    picture, content = Image.fromarray(np.hstack(padded)), io.BytesIO()
+    (picture if outlines else picture.convert("L")).save(content, "PNG")
+    return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode("ascii")

@@ -1,0 +1,96 @@
+"""The jobs of the QSMToolkit module: looking at a scan, mapping it, and saving the results."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qsmkit.core.errors import InputError
+from qsmkit.core.progress import Progress, portion, silent
+from qsmkit.core.volume import Volume
+from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.pipeline.job import Job
+from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.pipeline.regions import Regions, RegionStatistics, measure_regions
+from qsmkit.pipeline.run import Pipeline
+from qsmkit.pipeline.settings import RunSettings
+from qsmkit.report.checks import assess
+from qsmkit.worker.exchange import Parcel
+from qsmkit.worker.scans import CURRENT, request_in
+
+
+def survey(job: Parcel, progress: Progress) -> Parcel:
+    """The scans in a folder, and what was found in the chosen one or why it cannot be read."""
+    answer: dict[str, Any] = {"scans": [], "choice": "", "found": [], "problem": ""}
+    if folder := job.values["scan"].get("folder"):
+        from qsmkit.io.scans.reading import find_scans
+
+        scans = find_scans(Path(folder), portion(progress, 0, 0.3))
+        answer["scans"] = [
+            (scan.key, f"{scan.summary} [{scan.path.relative_to(folder)}]") for scan in scans
+        ]
+        keys = [scan.key for scan in scans if scan.key == job.values["scan"]["choice"]]
+        keys += [scan.key for scan in scans if scan.is_default]
+        if scans and not keys:
+            return Parcel(answer | {"found": [f"The folder holds {len(scans)} scans. Choose one."]})
+        answer["choice"] = keys[0] if keys else ""
+        chosen = job.values["scan"] | {"choice": answer["choice"] if len(scans) > 1 else None}
+        job = Parcel({**job.values, "scan": chosen})
+    try:
+        answer["found"] = describe_assembled(CURRENT.pipeline(job, portion(progress, 0.3, 1)).scan)
+    except InputError as error:
+        answer["problem"] = str(error)
+    return Parcel(answer)
+
+
+def run(job: Parcel, progress: Progress) -> Parcel:
+    from qsmkit.report.page import report_page
+
+    pipeline, maps = mapped(job, portion(progress, 0, 0.95))
+    progress(0.95, "Drawing the report")
+    assessment = assess(maps)
+    values = {
+        "found": describe_assembled(pipeline.scan),
+        "computed": pipeline.computed,
+        "verdict": assessment.verdict,
+        "warnings": assessment.warnings,
+        "report": report_page(maps, assessment, _measured(job, maps)),
+        "figures": maps.figures,
+        "reference": asdict(maps.reference),
+        "echo_times": maps.echo_times,
+        "field_strength": maps.field_strength,
+    }
+    return Parcel(values, {output.role: volume for output, volume in maps.volumes().items()})
+
+
+def save(job: Parcel, progress: Progress) -> Parcel:
+    from qsmkit.report.results import ResultFolder
+
+    record = Job(scan=request_in(job), settings=RunSettings.from_dict(job.values["steps"]))
+    results = ResultFolder(Path(job.values["out"]), record)
+    with results.staged():
+        pipeline, maps = mapped(job, portion(progress, 0, 0.5))
+        parts = assess(maps), _measured(job, maps), _own_volumes(job)
+        results.write(pipeline.scan, maps, *parts, progress=portion(progress, 0.5, 1))
+    return run(job, silent)  # So that the scene shows what was saved.
+
+
+def mapped(job: Parcel, progress: Progress) -> tuple[Pipeline, ScanMaps]:
+    pipeline = CURRENT.pipeline(job, portion(progress, 0, 0.1))
+    settings, own = RunSettings.from_dict(job.values["steps"]), _own_volumes(job)
+    share = portion(progress, 0.1, 1)
+    return pipeline, pipeline.run(settings, own.get("mask"), own.get("reference_region"), share)
+
+
+def _own_volumes(job: Parcel) -> dict[str, Volume]:
+    return {role: job.volumes[role] for role in ("mask", "reference_region") if role in job.volumes}
+
+
+def _measured(job: Parcel, maps: ScanMaps) -> list[RegionStatistics]:
+    """Layer n is the volume "regions-n", with its (label, name) pairs in `values["regions"]`."""
+    layers = (
+        Regions(job.volumes[f"regions-{number}"], dict(names))
+        for number, names in enumerate(job.values["regions"])
+    )
+    return measure_regions(maps.chi, maps.mask, layers, maps.r2star)

@@ -1,0 +1,53 @@
+"""Writes the pictures in docs/images, from the demo's simulated scan. It needs a display."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from PySide6.QtTest import QTest
+
+from qsmkit.cli import main
+from qsmkit_standalone.application import start
+from qsmkit_standalone.window import MainWindow
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+
+
+def capture(window: MainWindow, name: str) -> None:
+    settle(window)
+    path = IMAGES / f"{name}.png"
+    window.screen().grabWindow(window.winId()).save(str(path))
+    Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
+        path, optimize=True
+    )
+
+
+def settle(window: MainWindow) -> None:
+    QTest.qWait(200)
+    while any(widget.panel.jobs.busy for widget in window.modules.widgets.values()):
+        QTest.qWait(100)
+    QTest.qWait(1500)
+
+
+def take_all(demo: Path) -> None:
+    window = start()
+    toolkit, viewer = (window.modules.widgets[name] for name in ("QSMToolkit", "DipoleletViewer"))
+    window.open_files([demo / "scan"])
+    settle(window)
+    toolkit.panel.run()
+    capture(window, "toolkit")
+    toolkit.panel.inspect()
+    capture(window, "bands")
+    viewer.panel.reconstruct()
+    capture(window, "before-and-after")
+    window.close()
+    window.session.close()
+
+
+if __name__ == "__main__":
+    IMAGES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)  # So that the pictures show no path of this machine.
+        main(["demo", "--no-window"])
+        take_all(Path("qsmkit-demo"))
