@@ -54,11 +54,27 @@ class DipoleletViewerWidget(ScriptedLoadableModuleWidget):
     def cleanup(self) -> None:
         self.panel.cleanup()
 
-    def showField(self, field: Any, mask: Any = None, magnitude: Any = None) -> None:
-        """Open a volume node that holds a local field in ppm."""
+    def showField(
+        self,
+        field: Any,
+        mask: Any = None,
+        magnitude: Any = None,
+        *,
+        echoTime: float = 0.0,
+        fieldStrength: float = 0.0,
+    ) -> None:
+        """Open a volume node that holds a local field in ppm. Units are seconds and tesla."""
         from DipoleletViewerLib.scene.state import Inputs
 
-        self.panel.open(Inputs(field=field, mask=mask, magnitude=magnitude))
+        self.panel.open(
+            Inputs(
+                field=field,
+                mask=mask,
+                magnitude=magnitude,
+                echo_time=echoTime,
+                field_strength=fieldStrength,
+            )
+        )
 
 
 class DipoleletViewerTest(ScriptedLoadableModuleTest):

@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 
@@ -30,3 +31,24 @@ def shared_data():
 def head():
     """A small simulated head with three lesions and four jumps. Tests must not change it."""
     return qsmkit.simulate_head(voxel_size=(2.5, 2.5, 2.5), lesions=3, jumps=4, seed=1)
+
+
+@pytest.fixture(scope="session")
+def raw():
+    """Small simulated raw echoes, tilted and with unequal voxel sides. Tests must not change it."""
+    return qsmkit.simulate_scan(voxel_size=(2.5, 2.5, 3), tilt_degrees=15, lesions=2, seed=2)
+
+
+@pytest.fixture(scope="session")
+def raw_maps(raw):
+    return qsmkit.process_scan(raw.scan)
+
+
+@pytest.fixture(scope="session")
+def raw_folder(raw, tmp_path_factory):
+    """The same scan as two 4D files with their acquisition."""
+    folder = tmp_path_factory.mktemp("raw")
+    for name in ("magnitude", "phase"):
+        qsmkit.write_volume(getattr(raw.scan, name), folder / f"{name}.nii")
+    (folder / "params.json").write_text(json.dumps({"TE": raw.scan.echo_times, "B0": 3}))
+    return folder

@@ -3,6 +3,7 @@
 import sys
 
 import accuracy
+import scans
 import speed
 from qsmkit import InputError
 
@@ -11,6 +12,9 @@ BENCHMARKS = (
     accuracy.real_brain,
     accuracy.ranked_jumps,
     accuracy.verdicts,
+    scans.raw_echoes,
+    scans.single_steps,
+    scans.whole_run,
     speed.iterations,
     speed.bands,
     speed.scrubbing,

@@ -3,11 +3,12 @@
 import time
 
 import numpy as np
+import pytest
 import slicer.util
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QImage, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QComboBox, QPushButton, QWidget
+from PySide6.QtWidgets import QApplication, QComboBox, QFileDialog, QPushButton, QWidget
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -70,6 +71,20 @@ class User:
         self.find(name).selectAll()
         QTest.keyClicks(self.find(name), text)
         QTest.keyClick(self.find(name), Qt.Key.Key_Return)
+
+    def answer(self, button, chosen):
+        """Click a button, and give this answer in the file dialog that it opens."""
+        answers = {
+            "getExistingDirectory": str(chosen),
+            "getOpenFileName": (str(chosen), ""),
+            "getSaveFileName": (str(chosen), ""),
+            "getOpenFileNames": (list(map(str, chosen)) if isinstance(chosen, list) else [], ""),
+        }
+        with pytest.MonkeyPatch.context() as patch:
+            for name, answer in answers.items():
+                patch.setattr(QFileDialog, name, lambda *_, answer=answer: answer)
+            self.click(button)
+        self.settle()
 
     def press(self, key):
         QTest.keyClick(QApplication.focusWidget() or self.window, getattr(Qt.Key, f"Key_{key}"))

@@ -43,19 +43,26 @@ def head_files(head, tmp_path_factory):
 
 
 @pytest.fixture
-def user(window, monkeypatch, capfd):
+def module():
+    return "DipoleletViewer"
+
+
+@pytest.fixture
+def user(window, module, monkeypatch, capfd):
     """Drives a window with an empty scene. An exception in a slot or a VTK error fails the test."""
     from support.user import User
 
     failures = []
     monkeypatch.setattr(sys, "excepthook", lambda *failure: failures.append(failure[1]))
-    user = User(window)
+    user = User(window, module)
     user.start_afresh()
     yield user
     user.settle()
     if failures:
         raise failures[0]
-    assert "ERR|" not in capfd.readouterr().err
+    logged = [line for line in capfd.readouterr().err.splitlines() if "ERR|" in line]
+    # Slicer logs this one whenever it reads a scene that has an oblique view.
+    assert not [line for line in logged if "preset name: Reformat" not in line]
 
 
 @pytest.fixture

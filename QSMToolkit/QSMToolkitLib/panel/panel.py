@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import slicer.util
@@ -179,7 +180,10 @@ class ToolkitPanel:
     def inspect(self) -> None:
         slicer.util.selectModule(_VIEWER)
         shown = (self.logic.output(role) for role in ("local_field", "mask", "magnitude"))
-        slicer.util.getModuleWidget(_VIEWER).showField(*shown)
+        last = self.logic.last
+        slicer.util.getModuleWidget(_VIEWER).showField(
+            *shown, echoTime=fmean(last.echo_times), fieldStrength=last.field_strength
+        )
 
     def _save_results(self) -> None:
         if folder := dialogs.ask_folder(self._run, "Folder for the results"):

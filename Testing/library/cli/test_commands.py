@@ -146,11 +146,14 @@ def test_without_a_display_the_demo_writes_pictures_and_view_says_why(folder, mo
     assert "there is no display" in capfd.readouterr().out
     for picture in ("streaks.png", "bands/bands.png"):
         assert matplotlib.image.imread(folder / "demo" / picture).std() > 0.1
+    assert run("run --repeat demo/provenance.json --out again --no-report") == 0
+    first, again = (qsmkit.read_volume(f"{out}/chi.nii.gz").data for out in ("demo", "again"))
+    assert np.abs(first - again).max() < 1e-4
     assert run("view") == 2
     assert "there is no display" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("command", ["demo", "view", "bands", "invert"])
+@pytest.mark.parametrize("command", ["demo", "view", "run", "bands", "invert"])
 def test_help_prints_on_an_ascii_console(command):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     arguments = [sys.executable, "-m", "qsmkit", command, "--help"]
