@@ -4,30 +4,42 @@ from pathlib import Path
 
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.cli.options import option_name
+from qsmkit.cli.scans import option_prefix
 from qsmkit.core.parameters import Record
-from qsmkit.pipeline.streaks import inversion_methods
+from qsmkit.pipeline.steps import STEPS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 _INTRODUCTION = """# Parameters
 
-`make docs` writes this page from the declarations in the code. In Python, an option such as
-`--max-iterations` is the keyword `max_iterations`.
+`make docs` writes this page from the declarations in the code. The steps' options are those of
+`qsmkit run`, where `--STEP-method` chooses the method. `qsmkit invert` takes the inversion's
+without their prefix. In Python, `--inversion-max-iterations` is the keyword `max_iterations`.
 """
 
 
 def page() -> str:
     parts = [_INTRODUCTION, "## Bands\n", _table(BandSettings)]
-    parts += ["## Source finder\n", _table(SourceSettings), "## Inversion\n"]
-    for method in inversion_methods().values():
-        parts += [f"### `{method.name}`\n\n{method.summary}\n", _table(method.settings)]
+    parts += ["## Source finder\n", _table(SourceSettings)]
+    for step in STEPS.values():
+        parts.append(f"## {step.title} (`{step.name}`)\n")
+        for method in step.methods().values():
+            default = " (default)" if method.name == step.default else ""
+            parts.append(f"### `{method.name}`{default}\n\n{method.summary}\n")
+            if method.settings.parameters():
+                parts.append(_table(method.settings, option_prefix(step)))
     return "\n".join(parts)
 
 
-def _table(record: type[Record]) -> str:
+def _table(record: type[Record], prefix: str = "") -> str:
     lines = ["| Option | In the panel | Default | Allowed | Meaning |", "|---|---|---|---|---|"]
     for name, declared in record.parameters().items():
         meaning = declared.help.replace("|", "\\|")
-        cells = f"`{option_name(name)}`", declared.label, declared.default_text, declared.allowed
+        cells = (
+            f"`{option_name(prefix + name)}`",
+            declared.label,
+            declared.default_text,
+            declared.allowed,
+        )
         lines.append(f"| {' | '.join(cells)} | {meaning} |")
     return "\n".join(lines) + "\n"
 

@@ -83,5 +83,4 @@ def _colour_names(node: Node, layer: Regions) -> dict[int, str]:
     if "Generic" in table.GetID() or table.GetID() == "vtkMRMLColorTableNodeLabels":
         return {}
     named = [label for label in layer.listed() if label < table.GetNumberOfColors()]
-    names = {label: table.GetColorName(label) for label in named}
-    return {label: name for label, name in names.items() if name != table.GetNoName()}
+    return {label: table.GetColorName(label) for label in named if table.GetColorDefined(label)}

@@ -34,6 +34,7 @@ _IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr)"
 class ScanSection:
     def __init__(self, parent_layout: Any, on_change: Callable[[], object]) -> None:
         self._on_change = on_change
+        self._shown_folder = ""
         self._keys: list[str] = []
         self._listed: list[Any] = []
         self._roles: list[Any] = []
@@ -108,7 +109,7 @@ class ScanSection:
             self._kind.currentIndex = list(_KINDS).index(source.kind)
             self._field_strength.value = source.field_strength
         self._folder.text, self._echo_times.text = source.folder, source.echo_times
-        self.direction.text = source.b0_direction
+        self.direction.text, self._shown_folder = source.b0_direction, source.folder
         if source.choice not in self._keys:
             self.offer(
                 [(source.choice, "The scan chosen before")] if source.choice else [], source.choice
@@ -173,17 +174,16 @@ class ScanSection:
         self._on_change()
 
     def _on_folder(self) -> None:
+        if self._shown_folder:  # Typed values belong to the scan before.
+            self.show(ScanSource(folder=self._folder.text))
+        self._shown_folder = self._folder.text
         self.offer([], "")
         self._on_change()
 
     def _browse(self) -> None:
         if folder := dialogs.ask_folder(self.box, "The scan's folder", self._folder.text):
-            self.open_folder(folder)
-
-    def open_folder(self, folder: str) -> None:
-        """Typed values belong to the scan before, so they are cleared."""
-        self.show(ScanSource(folder=folder))
-        self._on_folder()
+            self._folder.text = folder
+            self._on_folder()
 
     def _pick_files(self) -> None:
         if paths := dialogs.ask_files(self.box, "The scan's images", _IMAGE_FILES):

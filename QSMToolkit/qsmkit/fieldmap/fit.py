@@ -127,5 +127,6 @@ def _noise_from_neighbours(echoes: Echoes) -> float:
     for axis in range(3):
         for shift in (-1, 1):
             laplacian += wrap(np.roll(phase, shift, axis)[inner] - phase[inner])
+    laplacian -= np.median(laplacian)  # Smooth curvature is no noise.
     spread = float(np.median(np.abs(laplacian) * magnitude[inner])) / _MEDIAN_ABSOLUTE_NORMAL
     return max(spread / (6**2 + 6) ** 0.5, _LEAST_NOISE)

@@ -34,7 +34,7 @@ class _Selection:
     notices: tuple[str, ...] = ()
 
 
-def find_scans(folder: Path, progress: Progress = silent) -> list[ScanCandidate]:
+def find_scans(folder: str | os.PathLike[str], progress: Progress = silent) -> list[ScanCandidate]:
     """The scans that have phase, anywhere below a folder. Only headers are read."""
     return pair_series(_survey(Path(folder), progress)[0])
 
