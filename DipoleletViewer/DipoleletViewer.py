@@ -1,6 +1,7 @@
 """Entry file of the DipoleletViewer module. Slicer's module finder needs it to be ASCII."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,12 @@ class DipoleletViewerWidget(ScriptedLoadableModuleWidget):
                 field_strength=fieldStrength,
             )
         )
+
+    def showMaps(self, maps: Sequence[Any], mask: Any = None) -> None:
+        """Scrub the same band of one to four susceptibility maps."""
+        from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
+
+        self.panel.open(Inputs(field=maps[0], mask=mask, content=SUSCEPTIBILITY), maps[1:])
 
 
 class DipoleletViewerTest(ScriptedLoadableModuleTest):

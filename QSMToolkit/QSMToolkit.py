@@ -26,6 +26,12 @@ class QSMToolkit(ScriptedLoadableModule):
             "The default steps follow the 2024 ISMRM consensus (doi:10.1002/mrm.30006). "
             "Each report cites the methods that it used."
         )
+        slicer.app.startupCompleted.connect(self._registerLayouts)
+
+    def _registerLayouts(self) -> None:
+        from QSMToolkitLib.scene.layouts import register_layouts
+
+        register_layouts(slicer.mrmlScene)
 
 
 class QSMToolkitLogic(ScriptedLoadableModuleLogic):

@@ -18,7 +18,7 @@ import qt
 import qsmkit.worker
 from qsmkit.core.folders import cache_folder
 from qsmkit.core.progress import Progress
-from qsmkit.worker.exchange import CANCEL, REQUEST, RESULT, Parcel
+from qsmkit.worker.exchange import CANCEL, PREVIEW, REQUEST, RESULT, Parcel
 
 _START_TIMEOUT_MS = 10_000
 # A worker that is compiling or planning cannot notice a request to cancel.
@@ -39,6 +39,7 @@ class _Job:
     folder: Path
     on_progress: Progress
     on_end: Callable[[Outcome], None]
+    on_preview: Callable[[Parcel], object] | None
 
 
 def python_executable() -> str:
@@ -73,13 +74,20 @@ class WorkerClient:
         return int(self._process.processId())
 
     def submit(
-        self, task: str, request: Parcel, on_progress: Progress, on_end: Callable[[Outcome], None]
+        self,
+        task: str,
+        request: Parcel,
+        on_progress: Progress,
+        on_end: Callable[[Outcome], None],
+        on_preview: Callable[[Parcel], object] | None = None,
     ) -> None:
         """Start a job, dropping any that is running. `on_end` is called exactly once."""
         if self.busy:
             self.stop()
         try:
-            self._job = _Job(Path(tempfile.mkdtemp(prefix="qsmkit-job-")), on_progress, on_end)
+            self._job = _Job(
+                Path(tempfile.mkdtemp(prefix="qsmkit-job-")), on_progress, on_end, on_preview
+            )
             request.save(self._job.folder / REQUEST)
         except OSError as error:
             message = f"Temporary files cannot be written ({error.strerror}). Free some disk space."
@@ -91,10 +99,12 @@ class WorkerClient:
         line = json.dumps({"task": task, "folder": str(self._job.folder)}) + "\n"
         self._process.write(qt.QByteArray(line.encode("ascii")))
 
-    def cancel(self) -> None:
+    def cancel(self, *, patiently: bool = False) -> None:
+        """Unless `patiently`, a worker that does not stop at once is killed, with its caches."""
         if self._job is not None:
             (self._job.folder / CANCEL).touch()
-            self._grace.start(_CANCEL_GRACE_MS)
+            if not patiently:
+                self._grace.start(_CANCEL_GRACE_MS)
 
     def stop(self) -> None:
         """End the process now. A running job ends as cancelled."""
@@ -124,6 +134,10 @@ class WorkerClient:
     def _handle(self, job: _Job, answer: dict[str, Any]) -> None:
         if answer["event"] == "progress":
             job.on_progress(answer["fraction"], answer["stage"])
+        elif answer["event"] == "preview":
+            if job.on_preview is not None and not (job.folder / CANCEL).exists():
+                job.on_preview(Parcel.load(job.folder / PREVIEW))
+                shutil.rmtree(job.folder / PREVIEW, ignore_errors=True)
         elif (job.folder / CANCEL).exists():
             self._end(Outcome("cancelled"))
         elif answer["event"] == "done":

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 
 from qsmkit_standalone.binding import qt, scripted
 from qsmkit_standalone.binding.proxy import from_qt
+from qsmkit_standalone.binding.slots import PythonSignal
 from qsmkit_standalone.session import Session
 
 
@@ -34,6 +35,7 @@ class _Application:
     def __init__(self, session: Session) -> None:
         self._session = session
         self.focusChanged = from_qt(QApplication.instance()).focusChanged
+        self.startupCompleted = PythonSignal(QApplication.instance())
 
     def applicationLogic(self) -> Any:
         return self._session.logic

@@ -35,6 +35,7 @@ class Modules(QWidget):
         layout.addWidget(self._pages)
         slicer.util.selectModule = self.select
         slicer.util.getModuleWidget = self.widgets.__getitem__
+        slicer.app.startupCompleted.emit()
 
     @property
     def description(self) -> host.ModuleDescription:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import slicer.util
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QComboBox, QSlider
@@ -169,3 +170,26 @@ def test_the_modules_own_test_passes(user):
     DipoleletViewer.DipoleletViewerTest().runTest()
     assert len(folder_contents(user.scene, "Simulated field bands")) == 13
     user.start_afresh()
+
+
+def test_the_same_band_of_several_volumes_is_scrubbed_under_one_window(opened, head, tmp_path):
+    for factor in (2, 3):
+        opened.window.session.add_volume(
+            head.field.with_data(factor * head.field.data), f"x{factor}"
+        )
+    opened.choose("companion0", "x2")
+    opened.choose("companion1", "x3")
+    opened.click("thumbnail.1.2")
+    opened.window.session.save_scene(tmp_path / "scene.mrb")
+    opened.window.open_files([tmp_path / "scene.mrb"])
+    opened.settle()
+    opened.click("thumbnail.2.1")
+    shown = [opened.shown(view) for view in ("Green", "Green+", "Green3")]
+    first, *others = (slicer.util.arrayFromVolume(node) for node in shown)
+    assert np.allclose(others, [2 * first, 3 * first], atol=1e-6)
+    assert shown[2].GetName().startswith("x3: Band j2 m1")
+    shown[1].GetDisplayNode().SetWindowLevelMinMax(-0.25, 0.25)
+    assert {node.GetDisplayNode().GetWindow() for node in shown} == {0.5}
+    assert (
+        opened.slice_node("Green3").GetSliceOffset() == opened.slice_node("Green").GetSliceOffset()
+    )

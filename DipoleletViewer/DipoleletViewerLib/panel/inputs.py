@@ -6,16 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import qt
-import slicer.util
 
-from DipoleletViewerLib.scene.bands import is_band
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
-from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME, Node
+from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME
 from QSMToolkitLib.widgets.basics import (
     named,
     node_selector,
     number_box,
-    release,
     row,
     section,
     select,
@@ -64,8 +61,8 @@ class InputSection:
         layout.addRow("Brain mask", self._mask)
         layout.addRow("Magnitude", self._magnitude)
 
-        self._selectors = (self._field, self._mask, self._magnitude)
-        signals = [selector.currentNodeIDChanged for selector in self._selectors]
+        self.selectors = (self._field, self._mask, self._magnitude)
+        signals = [selector.currentNodeIDChanged for selector in self.selectors]
         signals += [self._field_strength.valueChanged, self._echo_time.valueChanged]
         for signal in (*signals, self._content.currentIndexChanged):
             signal.connect(lambda: on_change())
@@ -81,20 +78,10 @@ class InputSection:
         )
 
     def show(self, inputs: Inputs) -> None:
-        with silenced(*self._selectors, self._content, self._field_strength, self._echo_time):
+        with silenced(*self.selectors, self._content, self._field_strength, self._echo_time):
             chosen = (inputs.field, inputs.mask, inputs.magnitude)
-            for selector, node in zip(self._selectors, chosen, strict=True):
+            for selector, node in zip(self.selectors, chosen, strict=True):
                 select(selector, node)
             self._content.currentIndex = list(_CONTENTS).index(inputs.content)
             self._field_strength.value = inputs.field_strength
             self._echo_time.value = inputs.echo_time * 1000
-
-    def release(self, node: Node) -> None:
-        release(self._selectors, node)
-
-    def hide_bands(self) -> None:
-        """Keep the viewer's own bands from crowding the lists."""
-        volumes = slicer.util.getNodesByClass(SCALAR_VOLUME)
-        hidden = [node.GetID() for node in volumes if is_band(node)]
-        for selector in self._selectors:
-            selector.sortFilterProxyModel().hiddenNodeIDs = hidden

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import slicer
+import slicer.util
 
 from DipoleletViewerLib.panel.borders import BorderSection
+from DipoleletViewerLib.panel.companions import CompanionSection
 from DipoleletViewerLib.panel.inputs import InputSection
 from DipoleletViewerLib.panel.scrubber import ScrubSection
 from DipoleletViewerLib.panel.sources import SourceSection
+from DipoleletViewerLib.scene.bands import is_band
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.pipeline.streaks import inversion_methods
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.widgets.basics import button, row, section, single_shot_timer
+from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
+from QSMToolkitLib.widgets.basics import button, release, row, section, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.watch import SceneWatch
@@ -50,6 +54,7 @@ class ViewerPanel:
         layout.addWidget(self.jobs.widget)
         self._scrubber = ScrubSection(layout, logic, self._act)
         self._borders = BorderSection(layout, logic, self._on_band_settings)
+        self._companions = CompanionSection(layout, self._on_companions)
         self._sources = SourceSection(layout, logic, self.streaks, self.search)
         self._advanced, advanced = section("Advanced", layout, collapsed=True)
         self._method = MethodForm(
@@ -58,6 +63,7 @@ class ViewerPanel:
         advanced.addRow(self._sources.settings.widget)
         advanced.addRow(self._method.widget)
         layout.addStretch(1)
+        self._selectors = (*self._inputs.selectors, *self._companions.selectors)
 
         # Bands are made one per turn of the event loop, so that the window keeps responding.
         self._fill_timer = single_shot_timer(0, self._compute_next_band)
@@ -69,7 +75,7 @@ class ViewerPanel:
             stop=self._stop_work,
             reload=self._reload,
             restore=self._restore_controls,
-            release=self._inputs.release,
+            release=lambda node: release(self._selectors, node),
         )
         if (coronal := logic.views.coronal_node()) is not None:
             self._watch.observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
@@ -80,10 +86,15 @@ class ViewerPanel:
         self._watch.close()
         slicer.app.focusChanged.disconnect(self._scrubber.on_focus_changed)
 
-    def open(self, inputs: Inputs) -> None:
+    def open(self, inputs: Inputs, companions: Sequence[Node] = ()) -> None:
         """Choose these inputs and show their bands, as a user would."""
         self._inputs.show(inputs)
+        if self.logic.companions.volumes:
+            self.logic.companions.choose([])
+            self.logic.views.stop_comparing()
         self.show_bands()
+        if companions:
+            self._on_companions(companions)
 
     def show_bands(self) -> None:
         with self.jobs.reporting_errors():
@@ -134,7 +145,7 @@ class ViewerPanel:
         if not self.streaks.has_maps:  # They were deleted from the scene.
             self._enable_controls()
             return
-        if not self.logic.views.is_comparing:
+        if self.logic.views.rows != 2:
             self._fit_timer.start()  # The views get their new sizes only after this returns.
         self.streaks.compare()
 
@@ -149,6 +160,11 @@ class ViewerPanel:
         if self._is_current():
             self.logic.set_accessories(self._inputs.inputs())
         self._refresh()
+
+    def _on_companions(self, volumes: Sequence[Node]) -> None:
+        if not self._watch.is_unsettled and self._is_current():
+            self._act(lambda: self.logic.set_companions(volumes))
+            self._fit_timer.start()
 
     def _on_method(self) -> None:
         self.logic.update(method=self._method.method, parameters=self._method.values())
@@ -169,7 +185,11 @@ class ViewerPanel:
                 self._scrubber.gallery.refresh()
                 self._fill_timer.start(0)
         else:
-            self._inputs.hide_bands()
+            bands = [
+                node.GetID() for node in slicer.util.getNodesByClass(SCALAR_VOLUME) if is_band(node)
+            ]
+            for selector in self._selectors:  # They would crowd the lists.
+                selector.sortFilterProxyModel().hiddenNodeIDs = bands
 
     def _is_current(self) -> bool:
         return self.logic.is_open and self._inputs.inputs().gives_same_field(self.logic.inputs)
@@ -177,6 +197,7 @@ class ViewerPanel:
     def _refresh(self) -> None:
         for part in (self._scrubber, self._borders, self._sources):
             part.refresh()
+        self._companions.show(self.logic.companions.volumes)
         self._enable_controls()
         self._fill_timer.start(0)
 
@@ -185,6 +206,7 @@ class ViewerPanel:
         is_field = current and self.logic.state.content != SUSCEPTIBILITY
         self._open.enabled = idle
         self._scrubber.box.enabled = self._borders.box.enabled = current
+        self._companions.box.enabled = current
         self._sources.box.enabled = self._advanced.enabled = is_field and idle
         self._reconstruct.enabled = is_field and idle
         self._compare.enabled = current and self.streaks.has_maps

@@ -9,6 +9,7 @@ import numpy as np
 
 from DipoleletViewerLib.scene.state import ViewerState
 from qsmkit import BandSettings, Dipolelets, LocalField
+from qsmkit.core.volume import Array
 from qsmkit.dipolelets.windows import Band
 from qsmkit.report.sections import symmetric_limit
 from qsmkit.report.wording import angle_name, scale_name
@@ -16,7 +17,7 @@ from QSMToolkitLib.scene import display, nodes
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.store import Store
 
-_METHOD = "dipole-let band"
+BAND_METHOD = "dipole-let band"
 
 
 def all_bands(settings: BandSettings) -> list[Band | None]:
@@ -70,8 +71,7 @@ class BandNodes:
             scan = self._prepared()
             self._cached = scan, Dipolelets(scan.field)
         scan, transform = self._cached
-        transform.settings = state.band_settings
-        values = transform.coarse() if band is None else transform.band(*band)
+        values = band_values(transform, band, state.band_settings)
 
         field, node = self._store.reference("Field"), self.existing(band)
         if node is None:
@@ -82,23 +82,28 @@ class BandNodes:
         limit = symmetric_limit(inside)
         display.set_window(node, -limit, limit)
         nodes.fill_node(node, scan.field.with_data(values), frame=field)
-        node.SetName(_name(band, state.band_settings, scan.field.grid.mean_voxel_size))
+        node.SetName(band_name(band, state.band_settings, scan.field.grid.mean_voxel_size))
         nodes.put_in_folder(node, f"{scan.field.name} bands")
         energy = float(np.square(inside, out=inside).sum(dtype=np.float64))
         nodes.record_provenance(
-            node, _METHOD, parameters=_recipe(band, state), energy=energy, limit=limit
+            node, BAND_METHOD, parameters=_recipe(band, state), energy=energy, limit=limit
         )
 
 
+def band_values(transform: Dipolelets, band: Band | None, settings: BandSettings) -> Array:
+    transform.settings = settings
+    return transform.coarse() if band is None else transform.band(*band)
+
+
 def is_band(node: Node) -> bool:
-    return bool(nodes.provenance(node).get("method") == _METHOD)
+    return bool(nodes.provenance(node).get("method") == BAND_METHOD)
 
 
 def _role(band: Band | None) -> str:
     return "Coarse" if band is None else f"Band_j{band[0]}_m{band[1]}"
 
 
-def _name(band: Band | None, settings: BandSettings, voxel_size: float) -> str:
+def band_name(band: Band | None, settings: BandSettings, voxel_size: float) -> str:
     if band is None:
         return "Band coarse"
     scale, angle = band

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from DipoleletViewerLib.scene.bands import BandNodes
+from DipoleletViewerLib.scene.companions import Companions
 from DipoleletViewerLib.scene.state import STATE_VERSION, SUSCEPTIBILITY, Inputs, ViewerState
 from qsmkit import BandSettings, InputError, LocalField, prepare_field
 from qsmkit.core.localfield import usable_voxels
@@ -13,8 +15,10 @@ from qsmkit.core.memory import require_memory
 from qsmkit.dipolelets.windows import Band
 from qsmkit.report.sections import extent_of
 from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
+from QSMToolkitLib.scene.windows import SharedWindow
 
 _TRANSFORM_BYTES_PER_VOXEL = 32
 
@@ -26,10 +30,16 @@ class ViewerLogic:
         self.store = Store(scene, "DipoleletViewer", STATE_VERSION)
         self.views = SliceViews(scene, application_logic)
         self.bands = BandNodes(self.store, lambda: _prepare(replace(self.inputs, magnitude=None)))
+        self.companions = Companions(
+            self.store, lambda node: _prepare(replace(self.inputs, field=node, magnitude=None))
+        )
+        self.window = SharedWindow()
         self.state = ViewerState()
 
     def reload(self) -> None:
         self.bands.forget()
+        self.companions.forget()
+        self.window.link([])
         self.state = ViewerState()
         stored = self.store.read()
         try:
@@ -74,6 +84,7 @@ class ViewerLogic:
         self.store.set_reference("Mask", inputs.mask)
         self.set_accessories(inputs)
         self.bands.forget()
+        self.companions.forget()
         self.update(
             content=inputs.content,
             generation=self.state.generation + 1,
@@ -99,20 +110,29 @@ class ViewerLogic:
 
     def show_band(self, band: Band | None) -> None:
         limit = self.state.locked_limit
-        if limit is not None and (shown := self.bands.existing(self.state.band)) is not None:
-            limit = display.window_limit(shown)  # The user may have adjusted it in a view.
+        if limit is not None and (last := self.bands.existing(self.state.band)) is not None:
+            limit = display.window_limit(last)  # The user may have adjusted it in a view.
         node = self.bands.node(band, self.state)
         self.update(band=band, locked_limit=limit)
         limit = limit or self.bands.limit(band)
+        shown = [node, *self.companions.bands(self.state)]
+        self.window.link(shown if len(shown) > 1 else [])
         display.set_window(node, -limit, limit)
-        magnitude = self.inputs.magnitude
-        if self.state.blend and magnitude is not None:
-            colours = display.diverging_colours(self.store.scene)
-            self.views.show(magnitude, node, self.state.opacity)
-        else:
-            colours = display.GREY
-            self.views.show(node)
-        node.GetDisplayNode().SetAndObserveColorNodeID(colours)
+        if len(shown) > 1 and self.views.rows != len(shown):
+            self.views.compare(*shown)
+        magnitude = self.inputs.magnitude if self.state.blend else None
+        colours = display.GREY if magnitude is None else display.diverging_colours(self.store.scene)
+        for row, one in enumerate(shown):
+            layers = (one,) if magnitude is None else (magnitude, one, self.state.opacity)
+            self.views.show_in_row(row, *layers)
+            one.GetDisplayNode().SetAndObserveColorNodeID(colours)
+
+    def set_companions(self, volumes: Sequence[Node]) -> None:
+        """Show the same band of these volumes too. They hold what the main volume holds."""
+        self.companions.choose(volumes)
+        if not volumes:
+            self.views.stop_comparing()
+        self.show_band(self.state.band)
 
     def lock_colours(self, locked: bool) -> None:
         shown = self.bands.node(self.state.band, self.state)

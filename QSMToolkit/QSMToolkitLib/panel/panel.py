@@ -32,7 +32,6 @@ class ToolkitPanel:
     def __init__(self, layout: Any, logic: MappingLogic) -> None:
         self.logic = logic
         self.jobs = JobBar(self._refresh)
-        self._is_surveying = False
         self._pages: tempfile.TemporaryDirectory[str] | None = None
         self._run = button(
             "Run",
@@ -117,10 +116,8 @@ class ToolkitPanel:
         with self.jobs.reporting_errors():
             self.logic.set_inputs(self._inputs())
             request = self.logic.run_request(**values)
-            self._is_surveying = False
             self.jobs.say()
             self.jobs.run(task, request, on_result)
-            self._refresh()
 
     def _on_maps(self, result: Parcel) -> None:
         self.logic.take_maps(result)
@@ -156,9 +153,8 @@ class ToolkitPanel:
         source = self.logic.inputs.source
         self._scan.say([])
         if source.is_given and (source.kind != SCENE or source.field_strength):
-            request = self.logic.scan_request()
-            self._is_surveying = True
-            self.jobs.run("survey", request, self._on_survey)
+            # Light, since leaving the folder's box starts it, and must not swallow a click on Run.
+            self.jobs.run("survey", self.logic.scan_request(), self._on_survey, is_light=True)
         else:
             self.jobs.cancel()
 
@@ -206,8 +202,7 @@ class ToolkitPanel:
                 self.jobs.say(f"Saved {path}.")
 
     def _refresh(self) -> None:
-        # Leaving the folder's box starts a survey, which must not swallow a click on Run.
-        editable, last = not self.jobs.busy or self._is_surveying, self.logic.last
+        editable, last = self.jobs.is_free, self.logic.last
         has_map = self.logic.output("chi") is not None
         for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
             widget.enabled = editable

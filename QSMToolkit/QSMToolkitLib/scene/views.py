@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import slicer
 import slicer.util
 import vtk
 
 from qsmkit.core.volume import Vector
+from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
-_MAIN_VIEWS = ("Red", "Green", "Yellow")
-_LOWER_VIEWS = ("Red+", "Green+", "Yellow+")
-_TWO_ROWS = slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView
+_MAIN_VIEWS = ROWS[0]
 
 
 class SliceViews:
-    """Slicer's three main slice views, and the three under them in its three-over-three layout."""
+    """Slicer's three main slice views, and the rows under them when volumes are compared."""
 
     def __init__(self, scene: Any, application_logic: Any) -> None:
         self._scene = scene
@@ -45,12 +45,14 @@ class SliceViews:
         self._link_rows()
 
     @property
-    def is_comparing(self) -> bool:
+    def rows(self) -> int:
+        """How many volumes the layout compares, or else 1."""
         layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
-        return layout is not None and layout.GetViewArrangement() == _TWO_ROWS
+        counts = {arrangement: count for count, arrangement in ARRANGEMENTS.items()}
+        return 1 if layout is None else counts.get(layout.GetViewArrangement(), 1)
 
     def stop_comparing(self) -> None:
-        if self.is_comparing:
+        if self.rows > 1:
             layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
             layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
 
@@ -66,18 +68,41 @@ class SliceViews:
         crosshair.SetCrosshairRAS(position)
         crosshair.SetCrosshairMode(crosshair.ShowSmallBasic)
 
-    def compare(self, upper: Node, lower: Node) -> None:
-        """Two rows of linked views, both starting from the main views' position and zoom."""
+    def compare(self, *volumes: Node) -> None:
+        """A row of linked views for each of 2 to 4 volumes, placed like the main views."""
         layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
         if layout is None:  # Slicer without its main window.
             return
-        layout.SetViewArrangement(_TWO_ROWS)
-        self._show(_MAIN_VIEWS, upper, None, 0.0)
-        self._show(_LOWER_VIEWS, lower, None, 0.0)
+        register_layouts(self._scene)
+        layout.SetViewArrangement(ARRANGEMENTS[len(volumes)])
+        for names, volume in zip(ROWS, volumes, strict=False):
+            self._show(names, volume, None, 0.0)
         self._link_rows()
 
+    def show_in_row(
+        self, row: int, background: Node, foreground: Node | None = None, opacity: float = 0.0
+    ) -> None:
+        self._show(ROWS[row], background, foreground, opacity)
+
+    def crossing(self) -> Vector | None:
+        """Where the three main slices meet, unless two of them are parallel."""
+        planes = [
+            slicer.util.arrayFromVTKMatrix(s.GetSliceToRAS()) for s, _ in self._views(_MAIN_VIEWS)
+        ]
+        normals = np.array([plane[:3, 2] for plane in planes])
+        if len(planes) < 3 or abs(np.linalg.det(normals)) < 0.1:
+            return None
+        right, anterior, superior = np.linalg.solve(
+            normals, [p[:3, 2] @ p[:3, 3] for p in planes]
+        ).tolist()
+        return right, anterior, superior
+
+    def main_nodes(self) -> list[Node]:
+        return [slices for slices, _ in self._views(_MAIN_VIEWS)]
+
     def _link_rows(self) -> None:
-        pairs = zip(self._views(_MAIN_VIEWS), self._views(_LOWER_VIEWS), strict=False)
+        leaders = self._views(_MAIN_VIEWS)
+        pairs = (pair for row in ROWS[1:] for pair in zip(leaders, self._views(row), strict=False))
         for (leader, leader_layers), (follower, follower_layers) in pairs:
             follower.SetViewGroup(leader.GetViewGroup())
             follower.GetSliceToRAS().DeepCopy(leader.GetSliceToRAS())

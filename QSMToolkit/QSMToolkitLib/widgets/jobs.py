@@ -24,6 +24,7 @@ class JobBar:
     def __init__(self, on_busy_changed: Callable[[], object]) -> None:
         self.worker, self._installer = WorkerClient(), Installer()
         self._on_busy_changed = on_busy_changed
+        self._is_light = False
         self._next: Callable[[], None] | None = None
         self._message = text_label("message")
         self._bar = named(qt.QProgressBar(), "progress")
@@ -31,11 +32,18 @@ class JobBar:
         self._running = row(self._bar, cancel)
         self.widget = column(self._running, self._message)
         self._running.visible = False
+        # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
+        self.widget.setMinimumHeight(self._running.sizeHint.height())
         self.say()
 
     @property
     def busy(self) -> bool:
         return self.worker.busy or self._installer.busy
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the user may change inputs and start work."""
+        return not self._installer.busy and (self._is_light or not self.worker.busy)
 
     def say(self, *lines: str, is_error: bool = False) -> None:
         self._message.text = "\n".join(lines)
@@ -52,15 +60,31 @@ class JobBar:
             self.say("Memory ran out. Crop or downsample the volume.", is_error=True)
 
     def run(
-        self, task: str, request: Parcel, on_result: OnResult, may_install: bool = True
+        self,
+        task: str,
+        request: Parcel,
+        on_result: OnResult,
+        *,
+        on_preview: OnResult | None = None,
+        is_light: bool = False,
+        may_install: bool = True,
     ) -> None:
-        """A job that is still running is cancelled first, and its result is dropped."""
+        """A job that is still running is cancelled first, and its result is dropped.
+
+        A light job is one that the user may replace at any moment, so it leaves `is_free` true.
+        """
+        again = partial(
+            self.run, task, request, on_result, on_preview=on_preview, is_light=is_light
+        )
+        self._is_light = is_light
         if self.busy:
-            self._next = partial(self.run, task, request, on_result, may_install)
-            self.worker.cancel()
+            self._next = again
+            self.worker.cancel(patiently=True)
+            self._on_busy_changed()
             return
-        retry = partial(self.run, task, request, on_result, False) if may_install else None
-        self.worker.submit(task, request, self._show_progress, partial(self._end, on_result, retry))
+        retry = partial(again, may_install=False) if may_install else None
+        on_end = partial(self._end, on_result, retry)
+        self.worker.submit(task, request, self._show_progress, on_end, on_preview)
         self._show_busy("Starting")
 
     def cancel(self) -> None:

@@ -42,7 +42,7 @@ class ScanMaps:
 
     `chi` and `local_field` (ppm) are zero outside `mask`. `total_field` and its `noise` (ppm),
     `quality` (0 to 1) and `r2star` (1/s; None for one echo) are zero outside `brain_mask`.
-    `magnitude` is the first echo's, and `phase` the last's. `notes` say what was assumed, and
+    `magnitude` combines the echoes; `phase` is the last one's. `notes` say what was assumed, and
     `warnings` what casts doubt on the result. `figures` are what the inversion chose or counted,
     and `ignores_errors` tells whether it left out the phase errors among `sources`.
     """

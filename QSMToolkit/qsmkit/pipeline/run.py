@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from qsmkit.background.problem import TissueField
 from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.localfield import LocalField, mask_on_grid, prepare_field
 from qsmkit.core.notices import Note, notes_among, warnings_among
@@ -16,6 +19,7 @@ from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
 from qsmkit.fieldmap.coils import combine_coils
+from qsmkit.fieldmap.result import TotalField
 from qsmkit.masking.result import BrainMask, brain_mask
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
@@ -59,7 +63,7 @@ class Pipeline:
         self.scan = scan
         self.computed: list[str] = []
         self._kept: dict[str, tuple[object, Any]] = {}
-        self._versions = dict.fromkeys((*_SHARES, "sources", "r2star"), 0)
+        self._versions = Counter[str]()
 
     def run(
         self,
@@ -91,15 +95,12 @@ class Pipeline:
         total = do("field", "mask", scan, brain.mask)
         refined = do("refinement", "field", brain.mask, total.quality)
         local = do("background", "refinement", total.field, refined.mask, total.noise)
-        inverted = self._step(
-            "inversion",
-            "background",
-            settings["inversion"],
-            lambda: self._invert(settings, progress),
-        )
+        field = self._step("prepared", "background", None, lambda: _prepared(scan, total, local))
+        inversion = partial(_invert, field, settings, portion(progress, *_SHARES["inversion"]))
+        inverted = self._step("inversion", "background", settings["inversion"], inversion)
         # A method that ignores no errors still has them listed.
         sources = inverted.sources or self._step(
-            "sources", "background", None, lambda: find_sources(self.local_field()).sources
+            "sources", "background", None, lambda: find_sources(field).sources
         )
         zero = settings["reference"]
         referenced = zero.method.run(inverted.chi, local.mask, region, zero.settings)
@@ -121,7 +122,7 @@ class Pipeline:
             quality=self._as_stored(total.quality),
             brain_mask=self._as_stored(brain.mask),
             r2star=r2star and self._as_stored(r2star),
-            magnitude=self._as_stored(scan.magnitude.with_data(scan.magnitude.data[..., 0])),
+            magnitude=self._as_stored(field.magnitude),
             phase=self._as_stored(scan.phase.with_data(scan.phase.data[..., -1])),
             sources=sources,
             ignores_errors=bool(inverted.sources),
@@ -136,20 +137,8 @@ class Pipeline:
             warnings=tuple(warnings_among(notices)),
         )
 
-    def local_field(self) -> LocalField:
-        """The inversion's input, upright, once a run has got that far."""
-        scan, total, local = (self._kept[step][1] for step in ("coils", "field", "background"))
-        prepared = prepare_field(
-            local.field,
-            local.mask,
-            magnitude=scan.magnitude,
-            echo_times=scan.echo_times,
-            field_strength=scan.field_strength,
-        )
-        return replace(prepared, noise=total.noise)
-
     def _step(self, name: str, after: str, choice: object, work: Callable[[], Any]) -> Any:
-        key = self._versions.get(after), choice
+        key = self._versions[after], choice
         if name not in self._kept or self._kept[name][0] != key:
             self._kept.pop(name, None)
             self._kept[name] = key, work()
@@ -162,12 +151,6 @@ class Pipeline:
         scan = replace(scan, magnitude=upright(scan.magnitude), phase=upright(scan.phase))
         return combine_coils(scan, portion(progress, *_SHARES["coils"]))
 
-    def _invert(self, settings: RunSettings, progress: Progress) -> Reconstruction:
-        choice, share = settings["inversion"], portion(progress, *_SHARES["inversion"])
-        return invert(
-            self.local_field(), choice.method.name, progress=share, **choice.settings.to_dict()
-        )
-
     def _as_stored(self, volume: Volume) -> Volume:
         return turned_like(volume, self.scan.phase.grid)
 
@@ -175,3 +158,19 @@ class Pipeline:
 def _own_mask(mask: Volume, image: Volume) -> BrainMask:
     notices: list[str] = []
     return brain_mask(mask_on_grid(mask, image.grid, notices), image, "Check it", *notices)
+
+
+def _prepared(scan: Scan, total: TotalField, local: TissueField) -> LocalField:
+    prepared = prepare_field(
+        local.field,
+        local.mask,
+        magnitude=scan.magnitude,
+        echo_times=scan.echo_times,
+        field_strength=scan.field_strength,
+    )
+    return replace(prepared, noise=total.noise)
+
+
+def _invert(field: LocalField, settings: RunSettings, progress: Progress) -> Reconstruction:
+    choice = settings["inversion"]
+    return invert(field, choice.method.name, progress=progress, **choice.settings.to_dict())

@@ -59,5 +59,16 @@ class RunSettings:
             if not is_entry or not isinstance(entry.get("parameters", {}), Mapping):
                 cause = "it is not a method with its parameters"
                 raise InputError(f"{step} step", cause, 'Write {"method": …, "parameters": {…}}')
-            settings = settings.choose(step, entry.get("method"), **entry.get("parameters", {}))
+            values = {name: _as_meant(value) for name, value in entry.get("parameters", {}).items()}
+            settings = settings.choose(step, _as_meant(entry.get("method")), **values)
         return settings
+
+
+def _as_meant(value: Any) -> Any:
+    """People and their tools write "AUTO" for auto, "70" for 70 and 20.0 for 20."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            return value.strip().lower()
+    return int(value) if isinstance(value, float) and value.is_integer() else value

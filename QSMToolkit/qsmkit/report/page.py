@@ -32,8 +32,8 @@ th, td { text-align: left; padding: .15em 1.2em .15em 0; border-bottom: 1px soli
 td img { vertical-align: middle }
 """
 _HINTS = {
-    "magnitude": "First echo. Yellow is the brain mask, and green the final mask; both should "
-    "follow the brain's surface",
+    "magnitude": "All echoes combined. Yellow is the brain mask, and green the final mask; both "
+    "should follow the brain's surface",
     "phase": "Last echo. Fringes should be closed lines, or end outside the brain",
     "total_field": "It should be smooth, with no sharp patches",
     "noise": "Bright voxels count less in the inversion",

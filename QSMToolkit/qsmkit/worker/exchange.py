@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qsmkit.core.errors import Cancelled
 from qsmkit.core.volume import Volume
 
-REQUEST, RESULT, CANCEL = "request", "result", "cancel"
+Event = dict[str, Any]
+
+REQUEST, RESULT, PREVIEW, CANCEL = "request", "result", "preview", "cancel"
+_SECONDS_BETWEEN_PREVIEWS = 0.15
 
 
 @dataclass(frozen=True)
@@ -41,3 +46,23 @@ class Parcel:
             for role, header in index["volumes"].items()
         }
         return cls(index["values"], volumes)
+
+
+class Channel:
+    """A job's `Progress` callback, which can also send the panel a result so far."""
+
+    def __init__(self, folder: Path, send: Callable[[Event], None]) -> None:
+        self._folder, self._send = folder, send
+        self._next_preview = 0.0
+
+    def __call__(self, fraction: float, stage: str) -> None:
+        if (self._folder / CANCEL).exists() or not self._folder.exists():
+            raise Cancelled
+        self._send({"event": "progress", "fraction": fraction, "stage": stage})
+
+    def preview(self, make: Callable[[], Parcel]) -> None:
+        """Skipped while the panel has not taken the last one, so that it cannot fall behind."""
+        if time.monotonic() >= self._next_preview and not (self._folder / PREVIEW).exists():
+            make().save(self._folder / PREVIEW)
+            self._send({"event": "preview"})
+            self._next_preview = time.monotonic() + _SECONDS_BETWEEN_PREVIEWS

@@ -1,7 +1,7 @@
 """The worker's loop. It reads a JSON job per line, answers in JSON lines, and ends with its input.
 
-A job is `{"task", "folder"}`. Its answers are any number of `progress` events, and then one of
-`done`, `cancelled`, `failed` and `missing`.
+A job is `{"task", "folder"}`. Its answers are any number of `progress` and `preview` events, and
+then one of `done`, `cancelled`, `failed` and `missing`.
 """
 
 from __future__ import annotations
@@ -10,13 +10,11 @@ import json
 import traceback
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from qsmkit.core.errors import Cancelled, InputError
-from qsmkit.worker.exchange import CANCEL, REQUEST, RESULT, Parcel
+from qsmkit.worker.exchange import REQUEST, RESULT, Channel, Event, Parcel
 from qsmkit.worker.tasks import TASKS
-
-Event = dict[str, Any]
 
 
 def serve(jobs: Iterable[str], answers: TextIO) -> None:
@@ -30,13 +28,8 @@ def serve(jobs: Iterable[str], answers: TextIO) -> None:
 
 
 def _run(task: str, folder: Path, send: Callable[[Event], None]) -> Event:
-    def progress(fraction: float, stage: str) -> None:
-        if (folder / CANCEL).exists() or not folder.exists():
-            raise Cancelled
-        send({"event": "progress", "fraction": fraction, "stage": stage})
-
     try:
-        TASKS[task](Parcel.load(folder / REQUEST), progress).save(folder / RESULT)
+        TASKS[task](Parcel.load(folder / REQUEST), Channel(folder, send)).save(folder / RESULT)
     except Cancelled:
         return {"event": "cancelled"}
     except InputError as error:

@@ -13,7 +13,7 @@ from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
 from qsmkit.worker import mapping
-from qsmkit.worker.exchange import Parcel
+from qsmkit.worker.exchange import Channel, Parcel
 
 
 def pack_field(scan: LocalField, values: dict[str, Any]) -> Parcel:
@@ -63,7 +63,7 @@ def _described(result: Reconstruction) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names}
 
 
-TASKS: dict[str, Callable[[Parcel, Progress], Parcel]] = {
+TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "survey": mapping.survey,
     "run": mapping.run,
     "save": mapping.save,

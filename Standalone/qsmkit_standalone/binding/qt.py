@@ -7,8 +7,18 @@ from PySide6 import QtCore, QtGui, QtWidgets
 from qsmkit_standalone.binding.proxy import proxy_class, to_qt
 
 _CLASSES = {
-    QtCore: ("QByteArray", "QProcess", "QSize", "QTimer", "QUrl", "Qt"),
-    QtGui: ("QDesktopServices", "QIcon", "QKeySequence", "QPixmap", "QShortcut"),
+    QtCore: ("QByteArray", "QPointF", "QProcess", "QSize", "QTimer", "QUrl", "Qt"),
+    QtGui: (
+        "QColor",
+        "QDesktopServices",
+        "QFont",
+        "QPainter",
+        "QPen",
+        "QIcon",
+        "QKeySequence",
+        "QPixmap",
+        "QShortcut",
+    ),
     QtWidgets: (
         "QAbstractItemView",
         "QCheckBox",

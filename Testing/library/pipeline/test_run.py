@@ -81,7 +81,7 @@ def test_scale_axis_order_handedness_and_echo_order_do_not_matter(raw, scale, ax
 def test_a_change_repeats_only_that_step_and_those_that_depend_on_it(raw):
     pipeline, settings = Pipeline(raw.scan), QUICK
     pipeline.run(settings)
-    after_mask = ["field", "refinement", "background", "inversion", "sources"]
+    after_mask = ["field", "refinement", "background", "prepared", "inversion", "sources"]
     for step, method, parameters, repeated in [
         ("reference", "median", {}, []),
         ("inversion", None, {"threshold": 0.1}, ["inversion"]),
@@ -148,6 +148,11 @@ def test_a_wrong_sign_or_scale_gets_a_warning_and_a_sound_scan_none(raw, raw_map
 def test_settings_survive_plain_data_and_bad_ones_are_named():
     settings = QUICK.choose("background", "pdf", max_iterations=7)
     assert RunSettings.from_dict(settings.to_dict()) == settings != QUICK
+    loose = {
+        "inversion": {"method": " TKD"},
+        "background": {"method": "pdf", "parameters": {"max_iterations": "7.0"}},
+    }
+    assert RunSettings.from_dict(loose) == settings
     for steps, words in [
         ({"unwrap": {}}, "no step 'unwrap'"),
         ({"mask": "bet"}, "not a method with its parameters"),

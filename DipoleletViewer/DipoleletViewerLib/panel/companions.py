@@ -1,0 +1,33 @@
+"""The choice of more volumes whose bands are scrubbed along with the main one's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from DipoleletViewerLib.scene.companions import MOST_COMPANIONS
+from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
+from QSMToolkitLib.widgets.basics import node_selector, section, select
+
+
+class CompanionSection:
+    def __init__(self, parent_layout: Any, on_change: Callable[[list[Node]], object]) -> None:
+        self.box, layout = section("Compare with", parent_layout, collapsed=True)
+        tooltip = "Another volume of the same kind. Its band shows in a row of views of its own."
+        self.selectors = [
+            node_selector(f"companion{index}", tooltip, [SCALAR_VOLUME], "None")
+            for index in range(MOST_COMPANIONS)
+        ]
+        for index, selector in enumerate(self.selectors):
+            layout.addRow(f"Row {index + 2}", selector)
+            selector.currentNodeIDChanged.connect(lambda: on_change(self._chosen()))
+
+    def show(self, volumes: Sequence[Node]) -> None:
+        if list(volumes) != self._chosen():
+            for selector, volume in zip(
+                self.selectors, [*volumes, *[None] * MOST_COMPANIONS], strict=False
+            ):
+                select(selector, volume)
+
+    def _chosen(self) -> list[Node]:
+        return [node for selector in self.selectors if (node := selector.currentNode()) is not None]
