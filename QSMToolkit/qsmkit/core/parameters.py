@@ -76,6 +76,12 @@ def parameter(
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
+def inherited(record: type[Record], name: str, default: Value) -> Value:
+    """Declare another record's parameter again, with another default."""
+    declared = dataclasses.replace(record.parameters()[name], default=default)
+    return dataclasses.field(default=default, metadata={"parameter": declared})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record:
     """Base of all parameter records. A record that exists is valid."""

@@ -19,6 +19,7 @@ from qsmkit.dipolelets.windows import (
     BandSettings,
     angular_window,
     low_pass,
+    radial_window,
 )
 
 # Angular windows depend on |D| alone, so they are looked up rather than evaluated per voxel.
@@ -86,10 +87,8 @@ class Dipolelets:
 
     def _fill_radial(self, start: int, stop: int, scale: int, is_coarse: bool) -> None:
         for planes in self._chunks(start, stop):
-            squared = self._squared_frequency[planes]
-            window = low_pass(squared, self._voxel_size, scale)
-            if not is_coarse:
-                window -= low_pass(squared, self._voxel_size, scale + 1)
+            profile = low_pass if is_coarse else radial_window
+            window = profile(self._squared_frequency[planes], self._voxel_size, scale)
             np.multiply(window, np.float32(1 / self._fft.size), out=self._radial[planes])
 
     def _apply_window(self, start: int, stop: int, angular: Array | None) -> None:

@@ -96,6 +96,13 @@ def low_pass(squared_frequency: Array, voxel_size_mm: float, level: int) -> Arra
     return np.asarray(np.exp(np.maximum(exponent, -25, out=exponent), out=exponent))
 
 
+def radial_window(squared_frequency: Array, voxel_size_mm: float, scale: int) -> Array:
+    """Ψⱼ = Φⱼ − Φⱼ₊₁."""
+    window = low_pass(squared_frequency, voxel_size_mm, scale)
+    window -= low_pass(squared_frequency, voxel_size_mm, scale + 1)
+    return window
+
+
 def angular_window(kernel_magnitude: Array, settings: BandSettings, band: Band) -> Array:
     """Wₘ = Aₘ − Aₘ₋₁, with the discs Aₘ = η((δₘ − |D|) / εₘ), A₋₁ = 0 and a last disc of 1.
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from qsmkit.core.fft import RealFft
@@ -11,57 +9,68 @@ from qsmkit.core.kspace import difference_symbol, dipole_kernel
 from qsmkit.core.threads import in_slabs
 from qsmkit.core.volume import Array, Grid
 from qsmkit.inversion import kernels
+from qsmkit.inversion.edges import FULL_LEVEL
+from qsmkit.inversion.iteration import relative_change
+from qsmkit.inversion.operators import absolute_sum, difference
 
 
 class TvAdmm:
-    """Minimises Σ W² ρ(F⁻¹DFχ − f) + λ ‖∇χ‖₁, one `step` at a time.
+    """Minimises Σ W² ρ(F⁻¹DFχ − f) + λ ‖M∇χ‖₁, one `step` at a time, after `tune`.
 
     ρ(r) is r²/2, or 1 − cos r when `nonlinear`. The splittings are z₁ = ∇χ and z₂ = F⁻¹DFχ, with
-    the penalties `gradient_penalty` and `data_penalty` (Milovic et al., Magn Reson Med 80:814).
+    the penalty `data_penalty` on the second (Milovic et al., Magn Reson Med 80:814).
     A step takes two FFT pairs, and allocates no array when pyFFTW is installed.
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        field: Array,
-        weight: Array,
-        mask: Array,
-        *,
-        regularization: float,
-        gradient_penalty: float,
-        data_penalty: float,
-        relaxation: float,
+        self, grid: Grid, field: Array, mask: Array, *, data_penalty: float, relaxation: float
     ) -> None:
+        self.steps = 0
+        self._grid = grid
         self._fft = fft = RealFft(grid.shape, repeated=True)
         self._field = np.ascontiguousarray(field, np.float32)
-        self._mask = np.ascontiguousarray(mask, np.bool_).view(np.uint8)
-        self._stiffness = np.ascontiguousarray(np.square(weight) / data_penalty, np.float32)
-        self._relaxation = np.float32(relaxation)
-
-        # The state holds plain differences, so the voxel size moves into these two factors.
-        ratio = gradient_penalty / data_penalty
-        self._limits = (regularization / gradient_penalty * grid.voxel_size).astype(np.float32)
-        self._scales = (ratio / grid.voxel_size**2).astype(np.float32)
-
+        self._mask = np.ascontiguousarray(mask, np.bool_)
+        self._data_penalty, self._relaxation = data_penalty, np.float32(relaxation)
         self._dipole = dipole_kernel(grid)
-        normal = np.float32(ratio) * difference_symbol(grid) + np.square(self._dipole)
-        normal[0, 0, 0] = np.inf  # Neither term sees the mean of χ, which stays zero.
-        self._inverse = np.float32(1 / fft.size) / normal
 
         self.chi, self._source, self._model = fft.new_image(), fft.new_image(), fft.new_image()
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._gradient_state = np.zeros((3, *grid.shape), np.float32)
-        self._carry = fft.new_image()
+        self._carry, self._stiffness = fft.new_image(), fft.new_image()
+        self._limits = np.zeros(3, np.float32)
+
+    def tune(
+        self, weight: Array, levels: Array | None, *, regularization: float, gradient_penalty: float
+    ) -> None:
+        """Set W, M (as `edge_levels` gives it), λ and the first penalty, and keep the state."""
+        np.square(weight, out=self._stiffness)
+        self._stiffness *= np.float32(1 / self._data_penalty)
+
+        # The state holds plain differences, so the voxel size moves into these two factors.
+        ratio, sizes = gradient_penalty / self._data_penalty, self._grid.voxel_size
+        limits = (regularization / gradient_penalty / FULL_LEVEL * sizes).astype(np.float32)
+        self._scales = (ratio / sizes**2).astype(np.float32)
+        if self.steps:
+            for axis, (old, new) in enumerate(zip(self._limits, limits, strict=True)):
+                self._scale_multiplier(self._gradient_state[axis], self._levels[axis], old, new)
+        self._limits = limits
+        even = self._gradient_state.shape, FULL_LEVEL, np.uint8
+        self._levels: Array = np.full(*even) if levels is None else levels
+
+        normal = self._smoothing_symbol(np.float32(ratio))
+        normal += np.square(self._dipole)
+        normal[0, 0, 0] = np.inf  # Neither term sees the mean of χ, which stays zero.
+        self._inverse = np.divide(np.float32(1 / self._fft.size), normal, out=normal)
 
     def step(self, *, nonlinear: bool = False) -> float:
         """Iterate once, and return ‖Δχ‖ / ‖χ‖ inside the mask."""
         fft, planes = self._fft, len(self.chi)
         chi_spectrum, model_spectrum = self._spectra
+        gradient = self._gradient_state, self._levels, self._limits
+        in_slabs(kernels.gradient_source, planes, self._source, *gradient, self._scales)
         fft.forward(self._source, chi_spectrum)
         fft.forward(self._model, model_spectrum)
-        pairs = chi_spectrum.view(np.float32), model_spectrum.view(np.float32)
-        in_slabs(kernels.solve_spectra, planes, *pairs, self._dipole, self._inverse)
+        self._solve_spectra()
 
         fft.inverse(model_spectrum, self._model)
         data = self._model, self._carry, self._field, self._stiffness, self._relaxation
@@ -71,10 +80,27 @@ class TvAdmm:
         # Two buffers take turns: the old χ is compared, then overwritten by the next source.
         self.chi, self._source = self._source, self.chi
         fft.inverse(chi_spectrum, self.chi)
-        sums = in_slabs(kernels.measure_change, planes, self.chi, self._source, self._mask)
-        gradient = self._gradient_state, self._limits
         in_slabs(kernels.advance_gradient, planes, self.chi, *gradient, self._relaxation)
-        in_slabs(kernels.gradient_source, planes, self._source, *gradient, self._scales)
+        self.steps += 1
+        return relative_change(self.chi, self._source, self._mask)
 
-        change, size = map(sum, zip(*sums, strict=True))
-        return math.sqrt(change / size) if size else 1.0
+    def regularizer_norm(self) -> float:
+        """‖M∇χ‖₁."""
+        parts = (self._first_order(axis) * self._levels[axis] for axis in range(3))
+        return sum(map(absolute_sum, parts)) / FULL_LEVEL
+
+    def _first_order(self, axis: int) -> Array:
+        return difference(self.chi, self._grid, axis)
+
+    def _smoothing_symbol(self, ratio: np.float32) -> Array:
+        """What the regulariser's splitting adds to D² in the χ step."""
+        return ratio * difference_symbol(self._grid)
+
+    def _solve_spectra(self) -> None:
+        pairs = (spectrum.view(np.float32) for spectrum in self._spectra)
+        in_slabs(kernels.solve_spectra, len(self.chi), *pairs, self._dipole, self._inverse)
+
+    @staticmethod
+    def _scale_multiplier(state: Array, levels: Array, old: np.float32, new: np.float32) -> None:
+        if old and old != new:
+            in_slabs(kernels.scale_multiplier, len(state), state, levels, old, new / old)

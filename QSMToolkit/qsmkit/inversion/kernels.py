@@ -1,4 +1,4 @@
-"""The fused loops of the ADMM solver. Each works on the planes `start` to `stop` of axis 0.
+"""The fused loops that the solvers share. Each works on the planes `start` to `stop` of axis 0.
 
 Rows are sliced out and walked from index 0, which is what lets LLVM vectorise them.
 """
@@ -8,8 +8,8 @@ from numba import float32, njit
 
 from qsmkit.core.volume import Array
 
-_OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
-_kernel = njit(**_OPTIONS)
+OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
+kernel = njit(**OPTIONS)
 
 _PI = np.float32(np.pi)
 _NEWTON_STEPS = 3
@@ -17,7 +17,7 @@ _NEWTON_STEPS = 3
 _SMALLEST_CURVATURE = np.float32(0.05)
 
 
-@_kernel
+@kernel
 def solve_spectra(
     start: int, stop: int, chi: Array, field: Array, dipole: Array, inverse: Array
 ) -> None:
@@ -26,64 +26,95 @@ def solve_spectra(
         chi_plane, field_plane = chi[i].ravel(), field[i].ravel()
         dipole_plane, inverse_plane = dipole[i].ravel(), inverse[i].ravel()
         for k in range(dipole_plane.size):
-            kernel, scale = dipole_plane[k], inverse_plane[k]
-            real = (chi_plane[2 * k] + kernel * field_plane[2 * k]) * scale
-            imaginary = (chi_plane[2 * k + 1] + kernel * field_plane[2 * k + 1]) * scale
+            gain, scale = dipole_plane[k], inverse_plane[k]
+            real = (chi_plane[2 * k] + gain * field_plane[2 * k]) * scale
+            imaginary = (chi_plane[2 * k + 1] + gain * field_plane[2 * k + 1]) * scale
             chi_plane[2 * k], chi_plane[2 * k + 1] = real, imaginary
-            field_plane[2 * k], field_plane[2 * k + 1] = kernel * real, kernel * imaginary
+            field_plane[2 * k], field_plane[2 * k + 1] = gain * real, gain * imaginary
 
 
-@_kernel
-def _clip(value: float, limit: float) -> float:
+@kernel
+def clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@_kernel
-def _advance_row(state: Array, ahead: Array, here: Array, limit: float, relaxation: float) -> None:
+@kernel
+def _advance_row(
+    state: Array, levels: Array, ahead: Array, here: Array, limit: float, relaxation: float
+) -> None:
     for k in range(state.size):
-        shrunk = state[k] - _clip(state[k], limit)
+        shrunk = state[k] - clip(state[k], limit * float32(levels[k]))
         state[k] += relaxation * (ahead[k] - here[k] - shrunk)
 
 
-@_kernel
+@kernel
 def advance_gradient(
-    start: int, stop: int, chi: Array, state: Array, limits: Array, relaxation: float
+    start: int, stop: int, chi: Array, state: Array, levels: Array, limits: Array, relaxation: float
 ) -> None:
-    """t += α (Δχ − shrink(t)) for the three forward differences Δ; t stands for z + s."""
+    """t += α (Δχ − shrink(t)) for the three forward differences Δ; t stands for z + s.
+
+    Each difference is shrunk by its axis's limit times its own level.
+    """
     planes, rows, _ = chi.shape
     for i in range(start, stop):
         for j in range(rows):
-            here, along = chi[i, j], state[2, i, j]
-            _advance_row(state[0, i, j], chi[(i + 1) % planes, j], here, limits[0], relaxation)
-            _advance_row(state[1, i, j], chi[i, (j + 1) % rows], here, limits[1], relaxation)
-            _advance_row(along[:-1], here[1:], here, limits[2], relaxation)
-            _advance_row(along[-1:], here, here[-1:], limits[2], relaxation)
+            here, along, level = chi[i, j], state[2, i, j], levels[2, i, j]
+            above, beside = chi[(i + 1) % planes, j], chi[i, (j + 1) % rows]
+            _advance_row(state[0, i, j], levels[0, i, j], above, here, limits[0], relaxation)
+            _advance_row(state[1, i, j], levels[1, i, j], beside, here, limits[1], relaxation)
+            _advance_row(along[:-1], level, here[1:], here, limits[2], relaxation)
+            _advance_row(along[-1:], level[-1:], here, here[-1:], limits[2], relaxation)
 
 
-@_kernel
-def _add_divergence_row(out: Array, behind: Array, here: Array, limit: float, scale: float) -> None:
+@kernel
+def add_reflected(out: Array, state: Array, levels: Array, limit: float, scale: float) -> None:
+    """out += scale · (z − s) along a row, where z − s = t − 2 clip(t)."""
     for k in range(out.size):
-        clipped = _clip(behind[k], limit) - _clip(here[k], limit)
-        out[k] += scale * (behind[k] - here[k] - clipped - clipped)
+        clipped = clip(state[k], limit * float32(levels[k]))
+        out[k] += scale * (state[k] - clipped - clipped)
 
 
-@_kernel
-def gradient_source(
-    start: int, stop: int, out: Array, state: Array, limits: Array, scales: Array
+@njit(inline="always", **OPTIONS)
+def add_divergence(
+    row: Array, state: Array, levels: Array, i: int, j: int, axis: int, limit: float, scale: float
 ) -> None:
-    """out = Σ scale · Δᵀ(z − s), where z − s = t − 2 clip(t)."""
+    """row += scale · Δᵀ(z − s), for the difference Δ along one axis."""
+    here, level = state[i, j], levels[i, j]
+    add_reflected(row, here, level, limit, -scale)
+    if axis == 0:
+        add_reflected(row, state[i - 1, j], levels[i - 1, j], limit, scale)
+    elif axis == 1:
+        add_reflected(row, state[i, j - 1], levels[i, j - 1], limit, scale)
+    else:
+        add_reflected(row[1:], here, level, limit, scale)
+        add_reflected(row[:1], here[-1:], level[-1:], limit, scale)
+
+
+@kernel
+def gradient_source(
+    start: int, stop: int, out: Array, state: Array, levels: Array, limits: Array, scales: Array
+) -> None:
+    """out = Σ scale · Δᵀ(z − s) over the three axes."""
     for i in range(start, stop):
-        for j in range(out.shape[1]):
-            row, along = out[i, j], state[2, i, j]
-            for k in range(row.size):
-                row[k] = 0
-            _add_divergence_row(row, state[0, i - 1, j], state[0, i, j], limits[0], scales[0])
-            _add_divergence_row(row, state[1, i, j - 1], state[1, i, j], limits[1], scales[1])
-            _add_divergence_row(row[1:], along, along[1:], limits[2], scales[2])
-            _add_divergence_row(row[:1], along[-1:], along, limits[2], scales[2])
+        out[i] = 0
+        for axis in range(3):
+            own = state[axis], levels[axis]
+            for j in range(out.shape[1]):
+                add_divergence(out[i, j], own[0], own[1], i, j, axis, limits[axis], scales[axis])
 
 
-@_kernel
+@kernel
+def scale_multiplier(
+    start: int, stop: int, state: Array, levels: Array, limit: float, factor: float
+) -> None:
+    """Multiply the s in t = z + s by `factor`, for a limit that is about to grow by as much."""
+    for i in range(start, stop):
+        plane, level = state[i].ravel(), levels[i].ravel()
+        for k in range(plane.size):
+            plane[k] += (factor - float32(1)) * clip(plane[k], limit * float32(level[k]))
+
+
+@kernel
 def advance_linear_data(
     start: int,
     stop: int,
@@ -107,8 +138,14 @@ def advance_linear_data(
             out[k] = fitted + fitted - target
 
 
-@_kernel
-def _sine_and_cosine(angle: float) -> tuple[float, float]:
+@kernel
+def wrapped(angle: float) -> float:
+    turn = _PI + _PI
+    return angle - turn * np.floor(angle / turn + float32(0.5))
+
+
+@kernel
+def sine_and_cosine(angle: float) -> tuple[float, float]:
     """Taylor series at the half angle, since libm does not vectorise. Good to 1e-5 within ±π."""
     half = float32(0.5) * angle
     square = half * half
@@ -121,7 +158,7 @@ def _sine_and_cosine(angle: float) -> tuple[float, float]:
     return float32(2) * sine * cosine, cosine * cosine - sine * sine
 
 
-@njit(inline="always", **_OPTIONS)
+@njit(inline="always", **OPTIONS)
 def _phase_residual(offset: float, pull: float) -> float:
     """The root r of r + pull · sin r = offset, for |offset| ≤ π and pull ≤ 1.
 
@@ -129,13 +166,13 @@ def _phase_residual(offset: float, pull: float) -> float:
     """
     residual = offset / (float32(1) + pull)
     for _ in range(_NEWTON_STEPS):
-        sine, cosine = _sine_and_cosine(residual)
+        sine, cosine = sine_and_cosine(residual)
         curvature = max(float32(1) + pull * cosine, _SMALLEST_CURVATURE)
         residual -= (residual + pull * sine - offset) / curvature
     return residual
 
 
-@_kernel
+@kernel
 def advance_nonlinear_data(
     start: int,
     stop: int,
@@ -146,20 +183,18 @@ def advance_nonlinear_data(
     relaxation: float,
 ) -> None:
     """As `advance_linear_data`, for ½ W² |exp(iz) − exp(iφ)|² in radians."""
-    turn = _PI + _PI
     for i in range(start, stop):
         out, kept = model[i].ravel(), carry[i].ravel()
         measured, pull = phase[i].ravel(), stiffness[i].ravel()
         for k in range(out.size):
             target = relaxation * out[k] + kept[k]
-            offset = target - measured[k]
-            offset -= turn * np.floor(offset / turn + float32(0.5))
+            offset = wrapped(target - measured[k])
             fitted = target - offset + _phase_residual(offset, pull[k])
             kept[k] = target - relaxation * fitted
             out[k] = fitted + fitted - target
 
 
-@_kernel
+@kernel
 def measure_change(
     start: int, stop: int, chi: Array, previous: Array, mask: Array
 ) -> tuple[float, float]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from dataclasses import field as attribute
+from typing import NamedTuple
 
 from qsmkit.core.fill import fill_smoothly
 from qsmkit.core.volume import Array, Volume
 from qsmkit.dipolelets.sources import Source
+from qsmkit.inversion.workspace import Memo, Workspace
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,14 +18,18 @@ class Problem:
     """A field in ppm, cropped and padded for FFTs, with how far each voxel can be trusted.
 
     `precision` comes from the magnitude: 1 for typical tissue, and 0 outside the mask.
-    `excluded` is None when nobody has said which voxels are errors.
+    `excluded` is None when nobody has said which voxels are errors. `memo` holds what was
+    derived from these arrays, so a changed copy gets a new one, but shares the `workspace`.
     """
 
     field: Volume
     mask: Array
     precision: Array
+    magnitude: Array | None = None
     excluded: Array | None = None
     radians_per_ppm: float | None = None
+    workspace: Workspace = attribute(default_factory=Workspace)
+    memo: Memo = attribute(default_factory=Memo, init=False)
 
     def weight(self) -> Array:
         return self.precision if self.excluded is None else self.precision * ~self.excluded
@@ -34,11 +41,27 @@ class Problem:
         return self.field.with_data(fill_smoothly(self.field.data, self.excluded, self.mask))
 
 
+class Norms(NamedTuple):
+    """A point of the L-curve: the RMS weighted data residual in ppm, and the regulariser's norm."""
+
+    residual: float
+    regularizer: float
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """χ in ppm on the problem's grid. `figures` are what the method chose or counted."""
+    """χ in ppm on the problem's grid. `figures` are what the method chose or counted.
+
+    `norms` reads the solver's state, so it holds only until the problem is solved again.
+    `history` is the relative change of χ in each iteration.
+    """
 
     chi: Array
-    figures: Mapping[str, float] = field(default_factory=dict)
+    norms: Callable[[], Norms]
+    figures: Mapping[str, float] = attribute(default_factory=dict)
     notices: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
+    history: tuple[float, ...] = ()
+
+    def noting(self, *notices: str, **figures: float) -> Solution:
+        return replace(self, figures={**figures, **self.figures}, notices=(*notices, *self.notices))

@@ -1,23 +1,26 @@
-"""What the total-variation methods share: settings, the choice of λ, and the stopping rule."""
+"""What the TV and TGV methods share: their settings, the usual λ, and ADMM's penalties."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress
 from qsmkit.core.volume import Array
-from qsmkit.dipolelets.nearcone import measure_near_cone
-from qsmkit.dipolelets.windows import BandSettings
-from qsmkit.inversion.problem import Problem, Solution
+from qsmkit.inversion.choice import ChoiceSettings, solve_at_choice
+from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices
+from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rule, iterate
+from qsmkit.inversion.noise import noise_of
+from qsmkit.inversion.operators import residual_norm
+from qsmkit.inversion.problem import Norms, Problem, Solution
 
 _REGULARIZATION_PER_NOISE = 0.52
 # ADMM's penalties change how fast it converges, not to what.
 _PENALTY_RATIO_PER_VOXEL_AREA = 0.06
+_LARGEST_PENALTY_FACTOR = 30.0
 _LINEAR_DATA_PENALTY = 0.4
 # At 1 or more, the nonlinear z step has a single minimum (FANSI paper, Eq. 9).
 _NONLINEAR_DATA_PENALTY = 1.0
@@ -26,24 +29,47 @@ _LINEAR_RELAXATION = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class TvSettings(Record):
+class VariationWeight(ChoiceSettings):
     regularization: float = parameter(
         0.0,
         "Smoothing",
-        "Weight λ of the total variation. 0 chooses it from the scan's noise.",
+        "Weight λ of the total variation. 0 chooses it from the scan.",
         limits=(0, 0.1),
         unit="ppm·mm",
     )
-    tolerance: float = parameter(
-        0.8,
-        "Stop at change",
-        "Stop when an iteration changes the map by less than this.",
-        limits=(0, 20),
-        unit="%",
+
+
+@dataclass(frozen=True, kw_only=True)
+class TvSettings(StopSettings, EdgeSettings, VariationWeight):
+    """λ, the edges, and when to stop."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TgvSettings(TvSettings):
+    ramp_length: float = parameter(
+        2.0,
+        "Ramp length",
+        "Weight of the second order over that of the first. Longer ones act more like TV.",
+        limits=(0.1, 50),
+        unit="mm",
     )
-    max_iterations: int = parameter(
-        150, "Most iterations", "Stop after this many iterations at the latest.", limits=(1, 5000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearStart(Record):
+    linear_steps: int = parameter(
+        2,
+        "Linear start",
+        "Iterations with the linear term first. They keep bleeds from being taken for wraps; "
+        "with 0, whole turns of phase have no effect at all.",
+        limits=(0, 100),
     )
+
+
+def variation_weight(problem: Problem, level: float) -> float:
+    """λ in proportion to a near-cone level: noise, and whatever else no χ explains."""
+    scale = noise_of(problem).mean_weight * problem.field.grid.mean_voxel_size
+    return max(_REGULARIZATION_PER_NOISE * level * scale, 1e-12)
 
 
 def solve_total_variation(
@@ -52,62 +78,64 @@ def solve_total_variation(
     settings: TvSettings,
     progress: Progress,
     *,
-    noise_level: float | None = None,
+    usual: float | None = None,
     radians_per_ppm: float | None = None,
     linear_steps: int = 0,
+    finish: Callable[[Array], Array] | None = None,
 ) -> Solution:
-    """Minimise ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖∇χ‖₁, or with `radians_per_ppm` its nonlinear form.
+    """Minimise ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖M∇χ‖₁, or with `TgvSettings` its second-order form.
 
-    The nonlinear problem is solved in radians with λ scaled alike, so that both forms agree for
-    small residuals and λ means the same in both. Its first `linear_steps` use the linear term.
+    With `radians_per_ppm` the data term is the nonlinear one. That is solved in radians with λ
+    scaled alike, so that both forms agree for small residuals and λ means the same in both. Its
+    first `linear_steps` use the linear term. `usual` replaces the λ that follows the noise, and
+    `finish` is applied to each map that is handed out.
     """
     from qsmkit.inversion.admm import TvAdmm
+    from qsmkit.inversion.generalized.admm import TgvAdmm
 
     progress(0.0, "Preparing the solver")
     grid, scale = problem.field.grid, radians_per_ppm or 1.0
-    regularization = settings.regularization or _automatic_regularization(problem, noise_level)
+    by_noise = variation_weight(problem, noise_of(problem).level)
+    levels = edge_levels(problem, settings)
     data_penalty = _NONLINEAR_DATA_PENALTY if radians_per_ppm else _LINEAR_DATA_PENALTY
-    solver = TvAdmm(
-        grid,
-        problem.field.data * np.float32(scale),
-        weight,
-        problem.mask,
-        regularization=regularization * scale,
-        gradient_penalty=data_penalty * _PENALTY_RATIO_PER_VOXEL_AREA * grid.mean_voxel_size**2,
-        data_penalty=data_penalty,
-        relaxation=1.0 if radians_per_ppm else _LINEAR_RELAXATION,
-    )
-    tolerance, done = settings.tolerance / 100, 0.0
-    for iteration in range(1, settings.max_iterations + 1):
-        nonlinear = radians_per_ppm is not None and iteration > linear_steps
-        change = solver.step(nonlinear=nonlinear)
-        if not math.isfinite(change):
-            raise InputError(problem.field.name, "the solver diverged", "Check the field's unit")
-        if change <= tolerance and iteration > linear_steps + 1:
-            break
-        # The change falls roughly as 1 / iteration.
-        done = max(
-            done, iteration / settings.max_iterations, tolerance / max(change, tolerance, 1e-12)
+    penalty = data_penalty * _PENALTY_RATIO_PER_VOXEL_AREA * grid.mean_voxel_size**2
+    second = {"ramp_length": settings.ramp_length} if isinstance(settings, TgvSettings) else {}
+    kind = TgvAdmm if second else TvAdmm
+
+    def make() -> TvAdmm:
+        field = problem.field.data * np.float32(scale) if radians_per_ppm else problem.field.data
+        relaxation = 1.0 if radians_per_ppm else _LINEAR_RELAXATION
+        return kind(grid, field, problem.mask, data_penalty=data_penalty, relaxation=relaxation)
+
+    def solve(regularization: float, report: Progress) -> Solution:
+        solver = problem.workspace.solver((kind, scale, linear_steps), make)
+        factor = min(max(regularization / by_noise, 1), _LARGEST_PENALTY_FACTOR)
+        solver.tune(
+            weight,
+            levels,
+            regularization=regularization * scale,
+            gradient_penalty=penalty * factor,
+            **second,
         )
-        progress(done, "Reconstructing")
 
-    notices = []
-    if change > tolerance > 0:
-        notices.append(
-            f"The map still changed by {change:.1%} in the last of {iteration} iterations. "
-            "Allow more iterations for a settled result."
+        def step() -> float:
+            return solver.step(nonlinear=bool(radians_per_ppm) and solver.steps >= linear_steps)
+
+        def chi() -> Array:
+            in_ppm = solver.chi / np.float32(scale)
+            return finish(in_ppm) if finish else in_ppm
+
+        def norms() -> Norms:
+            residual = residual_norm(problem, weight, solver.chi / scale, radians_per_ppm)
+            return Norms(residual, solver.regularizer_norm() / scale)
+
+        fewest = max(WARM_ITERATIONS if solver.steps else 1, linear_steps + 1 - solver.steps)
+        if not solver.steps:
+            step()  # The first step only takes in the data, and leaves χ at zero.
+        rule, limits = change_rule(settings), (fewest, settings.max_iterations)
+        return iterate(
+            problem, report, step=step, chi=chi, norms=norms, nearness=rule, limits=limits
         )
-    solver.chi /= np.float32(scale)
-    figures = {"regularization": regularization, "iterations": iteration, "last_change": change}
-    return Solution(solver.chi, figures, tuple(notices))
 
-
-def _automatic_regularization(problem: Problem, noise_level: float | None) -> float:
-    """λ in proportion to the median near-cone signal: noise, and whatever no χ explains."""
-    if noise_level is None:
-        noise_level = measure_near_cone(
-            problem.repaired_field(), problem.mask, BandSettings()
-        ).level
-    mean_precision = float(np.square(problem.precision[problem.mask]).mean())
-    voxel_size = problem.field.grid.mean_voxel_size
-    return _REGULARIZATION_PER_NOISE * noise_level * mean_precision * voxel_size
+    solution = solve_at_choice(problem, settings, progress, usual or by_noise, solve)
+    return solution.noting(*edge_notices(problem, settings))

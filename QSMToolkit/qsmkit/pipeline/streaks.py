@@ -13,6 +13,7 @@ from qsmkit.core.errors import InputError
 from qsmkit.core.localfield import LocalField
 from qsmkit.core.memory import require_memory
 from qsmkit.core.methods import Method, method_named, methods_in
+from qsmkit.core.parameters import Record
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.resample import resample
 from qsmkit.core.units import radians_per_ppm
@@ -20,7 +21,7 @@ from qsmkit.core.volume import Array, Volume
 from qsmkit.dipolelets.finder import locate_sources
 from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
 from qsmkit.dipolelets.windows import Band, BandSettings
-from qsmkit.inversion.problem import Problem
+from qsmkit.inversion.problem import Problem, Solution
 
 DEFAULT_METHOD = "auto"
 _METHODS = "qsmkit.inversion.methods"
@@ -34,7 +35,7 @@ class Reconstruction:
     """`chi` is in ppm on the field's grid: zero outside the mask, and of zero mean inside it.
 
     `parameters` are the method's settings, and `figures` what it chose or counted. `sources`
-    are those that the method found itself.
+    are those that the method found itself. `history` is the relative change of each iteration.
     """
 
     chi: Volume
@@ -43,10 +44,15 @@ class Reconstruction:
     figures: Mapping[str, float]
     sources: tuple[Source, ...]
     notices: tuple[str, ...]
+    history: tuple[float, ...] = ()
 
 
 def inversion_methods() -> dict[str, Method]:
     return methods_in(_METHODS)
+
+
+def inversion_method(name: str) -> Method:
+    return method_named(_METHODS, name)
 
 
 def find_sources(
@@ -87,29 +93,50 @@ def invert(
     The field is ignored wherever `exclude` is above zero. For "auto", that takes the place of
     its own search for errors.
     """
-    chosen = method_named(_METHODS, method)
+    chosen = inversion_method(method)
     settings = chosen.settings.from_dict(parameters)
+    box, problem = pose(scan, exclude)
+    solution = chosen.run(problem, settings, progress)
+    progress(1.0, "Reconstructing")
+    return reconstruction(on_field_grid(solution.chi, scan, box), method, settings, solution)
+
+
+def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
+    """The scan as the methods take it, and the box to which it was cropped."""
     box, field, mask = _cropped(scan)
     phase_scale = None
     if scan.echo_times and scan.field_strength:
         phase_scale = radians_per_ppm(float(np.mean(scan.echo_times)), scan.field_strength)
-    problem = Problem(
+    return box, Problem(
         field=field,
         mask=mask,
         precision=box.crop(_precision(scan)),
+        magnitude=None if scan.magnitude is None else box.crop(scan.magnitude.data),
         excluded=None if exclude is None else box.crop(_excluded(exclude, scan)),
         radians_per_ppm=phase_scale,
     )
-    solution = chosen.run(problem, settings, progress)
-    chi = np.where(mask, solution.chi - solution.chi[mask].mean(), np.float32(0))
-    progress(1.0, "Reconstructing")
+
+
+def on_field_grid(chi: Array, scan: LocalField, box: Box) -> Volume:
+    """A map on the box as it is handed out: zero outside the mask, and of zero mean inside it."""
+    embedded, mask = box.embed(chi), scan.mask.data
+    inside = embedded[mask]
+    embedded.fill(0)
+    embedded[mask] = inside - inside.mean()
+    return replace(scan.field, data=embedded, name="susceptibility", notices=())
+
+
+def reconstruction(
+    chi: Volume, method: str, settings: Record, solution: Solution
+) -> Reconstruction:
     return Reconstruction(
-        chi=replace(scan.field, data=box.embed(chi), name="susceptibility", notices=()),
+        chi=chi,
         method=method,
         parameters=settings.to_dict(),
         figures=solution.figures,
         sources=solution.sources,
         notices=solution.notices,
+        history=solution.history,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qsmkit.core.methods import Method
 from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress
+from qsmkit.core.volume import Array
 from qsmkit.dipolelets.nearcone import measure_near_cone
 from qsmkit.dipolelets.weights import WEIGHTINGS, weight_by_name
 from qsmkit.dipolelets.windows import BandSettings
@@ -24,7 +25,7 @@ class DipoleletWeightedSettings(TvSettings):
         2, "Detail sizes used", "How many of the finest scales make up the energy.", limits=(1, 12)
     )
     cone_width: float = parameter(
-        0.05, "Cone width", "The energy comes from where |D| is below this.", limits=(0.001, 0.33)
+        0.05, "Cone width", "The band nearest to the cone ends at this |D|.", limits=(0.001, 0.33)
     )
     binary_threshold: float = parameter(
         0.9, "Binary cut", "The binary mask drops voxels whose weight is below this.", limits=(0, 1)
@@ -37,13 +38,21 @@ def solve(problem: Problem, settings: DipoleletWeightedSettings, progress: Progr
     Eq. 1 of Contreras-Zúñiga et al., arXiv:2510.24705, whose λ is twice this one. The energy
     sums squared coefficients, as in that paper's Figure 3.
     """
-    band_settings = BandSettings(
-        scales=settings.energy_scales, thresholds=((settings.cone_width,),)
+    memo, bands = problem.memo, (settings.energy_scales, settings.cone_width)
+    energy = memo.get("energy", bands, lambda: _energy(problem, *bands))
+    cut = settings.binary_threshold
+    weight = memo.get(
+        "energy weight",
+        (bands, settings.weighting, cut),
+        lambda: weight_by_name(settings.weighting, energy, problem.mask, cut) * problem.weight(),
     )
-    bands = [(scale, 0) for scale in range(settings.energy_scales)]
-    energy = measure_near_cone(problem.repaired_field(), problem.mask, band_settings, bands).energy
-    weight = weight_by_name(settings.weighting, energy, problem.mask, settings.binary_threshold)
-    return solve_total_variation(problem, weight * problem.weight(), settings, progress)
+    return solve_total_variation(problem, weight, settings, progress)
+
+
+def _energy(problem: Problem, scales: int, cone_width: float) -> Array:
+    band_settings = BandSettings(scales=scales, thresholds=((cone_width,),))
+    bands = [(scale, 0) for scale in range(scales)]
+    return measure_near_cone(problem.repaired_field(), problem.mask, band_settings, bands).energy
 
 
 METHOD = Method(

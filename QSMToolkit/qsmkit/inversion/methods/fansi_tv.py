@@ -2,23 +2,16 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.errors import InputError
 from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress
+from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Problem, Solution
-from qsmkit.inversion.variation import TvSettings, solve_total_variation
+from qsmkit.inversion.variation import LinearStart, TvSettings, solve_total_variation
 
 
 @dataclass(frozen=True, kw_only=True)
-class FansiSettings(TvSettings):
-    linear_steps: int = parameter(
-        2,
-        "Linear start",
-        "Iterations with the linear term first. They keep bleeds from being taken for wraps; "
-        "with 0, whole turns of phase have no effect at all.",
-        limits=(0, 100),
-    )
+class FansiSettings(LinearStart, TvSettings):
+    """Those of `tv`, and the start."""
 
 
 def solve(problem: Problem, settings: FansiSettings, progress: Progress) -> Solution:
@@ -27,18 +20,12 @@ def solve(problem: Problem, settings: FansiSettings, progress: Progress) -> Solu
     Eq. 1 of Milovic et al., Magn Reson Med 80:814 (2018). The multiplier is updated by
     F⁻¹DFχ − z, the sign that Eq. 2 requires and Eq. 10 reverses.
     """
-    if problem.radians_per_ppm is None:
-        raise InputError(
-            problem.field.name,
-            "fansi-tv works on phase, which needs the echo time and the field strength",
-            "Give both (--te and --b0), or use a linear method",
-        )
     return solve_total_variation(
         problem,
         problem.weight(),
         settings,
         progress,
-        radians_per_ppm=problem.radians_per_ppm,
+        radians_per_ppm=required_phase_scale(problem, METHOD.name),
         linear_steps=settings.linear_steps,
     )
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
 from qsmkit.core.methods import Method
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress
-from qsmkit.inversion.problem import Problem, Solution
+from qsmkit.inversion.operators import dipole, norm, residual_norm
+from qsmkit.inversion.problem import Norms, Problem, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +35,13 @@ def solve(problem: Problem, settings: TkdSettings, progress: Progress) -> Soluti
     """
     progress(0.0, "Reconstructing")
     field = problem.repaired_field()
-    kernel = dipole_kernel(field.grid)
+    kernel = dipole(problem)
     size = np.abs(kernel)
     inverse = np.sign(kernel) / np.maximum(size, np.float32(settings.threshold))
     # On the cone itself the sign is rounding error, and would depend on the axis order.
     inverse[size < (settings.threshold if settings.truncation == "zero" else 1e-5)] = 0
-    return Solution(RealFft(field.data.shape).convolve(field.data, inverse))
+    chi = RealFft(field.data.shape).convolve(field.data, inverse)
+    return Solution(chi, lambda: Norms(residual_norm(problem, problem.weight(), chi), norm(chi)))
 
 
 METHOD = Method(

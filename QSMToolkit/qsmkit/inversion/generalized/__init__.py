@@ -1,0 +1,1 @@
+"""Total generalised variation of second order."""

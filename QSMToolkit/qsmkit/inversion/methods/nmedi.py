@@ -1,0 +1,90 @@
+"""Nonlinear morphology enabled dipole inversion."""
+
+from dataclasses import dataclass
+
+from qsmkit.core.methods import Method
+from qsmkit.core.parameters import inherited, parameter
+from qsmkit.core.progress import Progress
+from qsmkit.inversion.choice import solve_at_choice
+from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices, weighted_differences
+from qsmkit.inversion.iteration import iterate
+from qsmkit.inversion.noise import noise_of
+from qsmkit.inversion.operators import absolute_sum, residual_norm
+from qsmkit.inversion.phase import assumed_phase_scale
+from qsmkit.inversion.problem import Norms, Problem, Solution
+from qsmkit.inversion.quadratic.fit import ResidualSettings, equations_for
+from qsmkit.inversion.variation import VariationWeight, variation_weight
+
+
+@dataclass(frozen=True, kw_only=True)
+class NmediSettings(ResidualSettings, EdgeSettings, VariationWeight):
+    edge_share: float = inherited(EdgeSettings, "edge_share", 10.0)
+    edge_weight: float = inherited(EdgeSettings, "edge_weight", 0.0)
+    residual_tolerance: float = inherited(ResidualSettings, "residual_tolerance", 10.0)
+    max_iterations: int = inherited(ResidualSettings, "max_iterations", 1000)
+    inner_iterations: int = parameter(
+        100,
+        "Most inner iterations",
+        "Each outer step takes at most this many conjugate-gradient iterations.",
+        limits=(1, 1000),
+    )
+    update_tolerance: float = parameter(
+        5.0,
+        "Stop at update",
+        "Stop when a whole outer step changes the map by less than this.",
+        limits=(0, 50),
+        unit="%",
+    )
+
+
+def solve(problem: Problem, settings: NmediSettings, progress: Progress) -> Solution:
+    """argmin ½ ‖W (exp(i F⁻¹DFχ) − exp(iφ))‖² + λ ‖M∇χ‖₁, with M = 0 on the magnitude's edges.
+
+    The two nested loops that Milovic et al., Magn Reson Med 80:814 (2018), describe under Eq. 1.
+    λ means what it does in `fansi-tv`. An iteration is one step of the inner loop.
+    """
+    from qsmkit.inversion.quadratic.newton import GaussNewton
+
+    progress(0.0, "Preparing the solver")
+    grid, weight, levels = problem.field.grid, problem.weight(), edge_levels(problem, settings)
+    scale, notices = assumed_phase_scale(problem)
+    tolerance = settings.update_tolerance / 100
+
+    def solve_at(regularization: float, report: Progress) -> Solution:
+        equations = equations_for(problem, METHOD.name)
+        solver = GaussNewton(
+            equations,
+            weight,
+            levels,
+            problem.mask,
+            regularization=regularization,
+            radians_per_ppm=scale,
+            inner_tolerance=settings.residual_tolerance / 100,
+            inner_steps=settings.inner_iterations,
+        )
+
+        def norms() -> Norms:
+            variation = sum(map(absolute_sum, weighted_differences(equations.chi, grid, levels)))
+            return Norms(residual_norm(problem, weight, equations.chi, scale), variation)
+
+        return iterate(
+            problem,
+            report,
+            step=solver.step,
+            chi=equations.chi.copy,
+            norms=norms,
+            nearness=lambda _: 1.0 if solver.update <= tolerance else tolerance / solver.update,
+            limits=(1, settings.max_iterations),
+        ).noting(outer_steps=solver.outer_steps)
+
+    usual = variation_weight(problem, noise_of(problem).level)
+    solution = solve_at_choice(problem, settings, progress, usual, solve_at)
+    return solution.noting(*notices, *edge_notices(problem, settings))
+
+
+METHOD = Method(
+    "nmedi",
+    "Total variation on the complex signal that spares the magnitude's edges. Slow.",
+    NmediSettings,
+    solve,
+)
