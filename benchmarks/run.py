@@ -3,6 +3,11 @@
 import sys
 
 import accuracy
+import dipolelet_paper
+import fansi_paper
+import inversion_speed
+import inversions
+import medi_paper
 import scans
 import speed
 from qsmkit import InputError
@@ -19,6 +24,21 @@ BENCHMARKS = (
     speed.bands,
     speed.scrubbing,
     speed.whole_inversion,
+    inversions.default_in_vivo,
+    inversions.methods_simulated,
+    inversions.methods_in_vivo,
+    inversions.parameter_choice,
+    inversion_speed.method_iterations,
+    inversion_speed.tgv_memory,
+    inversion_speed.tuning_delay,
+    dipolelet_paper.dipolelet_bands,
+    dipolelet_paper.dipolelet_weights,
+    dipolelet_paper.dipolelet_regularizers,
+    medi_paper.medi_bound,
+    medi_paper.medi_linearity,
+    fansi_paper.fansi_jumps,
+    fansi_paper.fansi_cosmos,
+    fansi_paper.fansi_seven_tesla,
 )
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qsmkit.dipolelets.transform import Dipolelets
     from qsmkit.dipolelets.weights import binary_weight, paper_weight, robust_weight
     from qsmkit.dipolelets.windows import BandSettings
+    from qsmkit.inversion.bound import medi_error_bound
     from qsmkit.io.scans.assemble import assemble_scan
     from qsmkit.io.scans.reading import find_scans, read_scan
     from qsmkit.io.scans.request import ImportSettings, ScanRequest
@@ -26,14 +27,17 @@ if TYPE_CHECKING:
     from qsmkit.metrics import nrmse, xsim
     from qsmkit.phantoms.echoes import SimulatedScan, simulate_scan
     from qsmkit.phantoms.head import SimulatedHead, simulate_head
+    from qsmkit.pipeline.comparison import Comparison
     from qsmkit.pipeline.maps import ScanMaps
     from qsmkit.pipeline.run import process_scan
     from qsmkit.pipeline.settings import RunSettings
     from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
+    from qsmkit.pipeline.tuning import Tuner
 
 __all__ = [
     "BandSettings",
     "Cancelled",
+    "Comparison",
     "Dipolelets",
     "ImportSettings",
     "InputError",
@@ -48,6 +52,7 @@ __all__ = [
     "Source",
     "SourceMap",
     "SourceSettings",
+    "Tuner",
     "Volume",
     "__version__",
     "assemble_scan",
@@ -55,6 +60,7 @@ __all__ = [
     "find_scans",
     "find_sources",
     "invert",
+    "medi_error_bound",
     "nrmse",
     "paper_weight",
     "prepare_field",
@@ -80,6 +86,7 @@ _MODULES = {
     "dipolelets.transform": ("Dipolelets",),
     "dipolelets.weights": ("binary_weight", "paper_weight", "robust_weight"),
     "dipolelets.windows": ("BandSettings",),
+    "inversion.bound": ("medi_error_bound",),
     "io.scans.assemble": ("assemble_scan",),
     "io.scans.reading": ("find_scans", "read_scan"),
     "io.scans.request": ("ImportSettings", "ScanRequest"),
@@ -87,10 +94,12 @@ _MODULES = {
     "metrics": ("nrmse", "xsim"),
     "phantoms.echoes": ("SimulatedScan", "simulate_scan"),
     "phantoms.head": ("SimulatedHead", "simulate_head"),
+    "pipeline.comparison": ("Comparison",),
     "pipeline.maps": ("ScanMaps",),
     "pipeline.run": ("process_scan",),
     "pipeline.settings": ("RunSettings",),
     "pipeline.streaks": ("Reconstruction", "find_sources", "invert"),
+    "pipeline.tuning": ("Tuner",),
 }
 
 

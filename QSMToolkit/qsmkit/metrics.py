@@ -1,5 +1,8 @@
 """Scores of a susceptibility map against a reference, inside a mask."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -7,8 +10,9 @@ from qsmkit.core.box import bounding_box, widened
 from qsmkit.core.volume import Array
 
 _XSIM_WINDOW = 5
-_XSIM_MEAN_CONSTANT = 0.01**2
-_XSIM_VARIANCE_CONSTANT = 0.001**2
+_XSIM_CONSTANTS = 0.01**2, 0.001**2
+_SIGMA, _SSIM_RADIUS, _HFEN_RADIUS = 1.5, 5, 8
+_BINS = 64
 
 
 def nrmse(estimate: Array, reference: Array, mask: Array) -> float:
@@ -23,21 +27,54 @@ def xsim(estimate: Array, reference: Array, mask: Array) -> float:
 
     Milovic et al., Magn Reson Med 93:411 (2025).
     """
-    block = widened(bounding_box(mask > 0), _XSIM_WINDOW // 2, mask.shape)
-    inside = mask[block] > 0
-    ours, truth = estimate[block].astype(np.float64), reference[block].astype(np.float64)
+    smooth = partial(ndimage.uniform_filter, size=_XSIM_WINDOW, mode="constant")
+    ours, truth, inside = _near_mask(estimate, reference, mask, _XSIM_WINDOW // 2)
+    return _similarity(ours, truth, inside, smooth, _XSIM_CONSTANTS)
 
-    def window_sum(values: Array) -> Array:
-        return np.asarray(ndimage.uniform_filter(values, _XSIM_WINDOW, mode="constant")[inside])
 
-    coverage = window_sum(np.ones_like(ours))
-    our_mean, true_mean = window_sum(ours) / coverage, window_sum(truth) / coverage
-    squared_means = our_mean**2 + true_mean**2
-    variances = window_sum(ours**2 + truth**2) / coverage - squared_means
-    covariance = window_sum(ours * truth) / coverage - our_mean * true_mean
-    level = (2 * our_mean * true_mean + _XSIM_MEAN_CONSTANT) / (squared_means + _XSIM_MEAN_CONSTANT)
-    structure = (2 * covariance + _XSIM_VARIANCE_CONSTANT) / (variances + _XSIM_VARIANCE_CONSTANT)
-    return float(np.mean(level * structure))
+def ssim(estimate: Array, reference: Array, mask: Array) -> float:
+    """Structural similarity with Gaussian windows of 1.5 voxels, K1 = 0.01 and K2 = 0.03.
+
+    Both maps are shifted alike so that the reference starts at zero, and L is its range inside
+    the mask.
+    """
+    smooth = partial(ndimage.gaussian_filter, sigma=_SIGMA, radius=_SSIM_RADIUS, mode="constant")
+    ours, truth, inside = _near_mask(estimate, reference, mask, _SSIM_RADIUS)
+    lowest, span = truth[inside].min(), np.ptp(truth[inside])
+    constants = (0.01 * span) ** 2, (0.03 * span) ** 2
+    return _similarity(ours - lowest, truth - lowest, inside, smooth, constants)
+
+
+def hfen(estimate: Array, reference: Array, mask: Array) -> float:
+    """100 ‖LoG (x − r)‖ / ‖LoG r‖ in %, with a Laplacian of Gaussian of 1.5 voxels."""
+    ours, truth, inside = _near_mask(estimate, reference, mask, _HFEN_RADIUS)
+    error, detail = (
+        np.square(ndimage.gaussian_laplace(values, _SIGMA, radius=_HFEN_RADIUS)[inside]).sum()
+        for values in (ours - truth, truth)
+    )
+    return float(100 * np.sqrt(error / detail))
+
+
+def mutual_information(estimate: Array, reference: Array, mask: Array) -> float:
+    """In bits, from 64 × 64 bins that span each map's central 99.8%, so outliers do not count."""
+    pair = [values[mask > 0].astype(np.float64) for values in (estimate, reference)]
+    clipped = [np.clip(values, *np.percentile(values, (0.1, 99.9))) for values in pair]
+    joint = np.histogram2d(clipped[0], clipped[1], _BINS)[0] / len(pair[0])
+    apart, seen = np.outer(joint.sum(axis=1), joint.sum(axis=0)), joint > 0
+    return float(np.sum(joint[seen] * np.log2(joint[seen] / apart[seen])))
+
+
+def correlation(estimate: Array, reference: Array, mask: Array) -> float:
+    """Pearson's coefficient, and 0 for a constant map."""
+    ours, truth = _centred(estimate, mask), _centred(reference, mask)
+    spread = ours.std() * truth.std()
+    return float(np.mean(ours * truth) / spread) if spread else 0.0
+
+
+def regression_slope(estimate: Array, reference: Array, mask: Array) -> float:
+    """Slope of the least-squares line through the voxels, against those of the reference."""
+    ours, truth = _centred(estimate, mask), _centred(reference, mask)
+    return float(np.mean(ours * truth) / truth.var())
 
 
 def tissue_nrmse(estimate: Array, reference: Array, mask: Array, lesions: Array) -> float:
@@ -65,3 +102,35 @@ def region_slope(estimate: Array, reference: Array, regions: Array) -> float:
 
 def _tissue(mask: Array, lesions: Array) -> Array:
     return np.asarray((mask > 0) & ~ndimage.binary_dilation(lesions > 0, iterations=3))
+
+
+def _centred(values: Array, mask: Array) -> Array:
+    inside = values[mask > 0].astype(np.float64)
+    return np.asarray(inside - inside.mean())
+
+
+def _near_mask(
+    estimate: Array, reference: Array, mask: Array, voxels: int
+) -> tuple[Array, Array, Array]:
+    """Both maps and the mask, cropped to what a filter of this reach sees."""
+    block = widened(bounding_box(mask > 0), voxels, mask.shape)
+    return estimate[block].astype(np.float64), reference[block].astype(np.float64), mask[block] > 0
+
+
+def _similarity(
+    ours: Array,
+    truth: Array,
+    inside: Array,
+    smooth: Callable[[Array], Array],
+    constants: tuple[float, float],
+) -> float:
+    coverage = smooth(np.ones_like(ours))[inside]
+    our_mean, true_mean, squares, product = (
+        smooth(values)[inside] / coverage
+        for values in (ours, truth, ours**2 + truth**2, ours * truth)
+    )
+    squared_means, (for_means, for_variances) = our_mean**2 + true_mean**2, constants
+    variances, covariance = squares - squared_means, product - our_mean * true_mean
+    level = (2 * our_mean * true_mean + for_means) / (squared_means + for_means)
+    structure = (2 * covariance + for_variances) / (variances + for_variances)
+    return float(np.mean(level * structure))

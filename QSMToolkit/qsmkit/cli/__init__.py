@@ -18,6 +18,7 @@ _COMMANDS = {
     "run": "make a susceptibility map and its report from a scanner's files",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",
+    "compare": "score maps against a reference, or against the field they came from",
 }
 _BAD_INPUT, _INTERRUPTED = 2, 130
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from qsmkit.cli.console import print_notices, progress_bar
 from qsmkit.cli.options import (
     add_field_arguments,
-    add_parameter_options,
+    add_method_options,
     describe_input,
     given,
     load_field,
@@ -32,12 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_METHOD,
         help=f"(default: {DEFAULT_METHOD})",
     )
-    owners: dict[str, dict[str, Parameter]] = {}
-    for name, declared in _all_parameters().items():
-        users = [m.name for m in inversion_methods().values() if name in m.settings.parameters()]
-        owners.setdefault(", ".join(users), {})[name] = declared
-    for methods, parameters in owners.items():
-        add_parameter_options(parser, f"options of {methods}", parameters)
+    add_method_options(parser, inversion_methods().values())
 
 
 def run(options: argparse.Namespace) -> None:

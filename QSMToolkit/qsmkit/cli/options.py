@@ -10,6 +10,7 @@ from typing import Any
 
 from qsmkit.cli.console import print_notices
 from qsmkit.core.localfield import LocalField, prepare_field
+from qsmkit.core.methods import Method
 from qsmkit.core.parameters import Parameter
 from qsmkit.core.units import FIELD_UNITS
 from qsmkit.io.volumes import read_volume
@@ -18,6 +19,10 @@ from qsmkit.io.volumes import read_volume
 def add_field_arguments(parser: argparse.ArgumentParser, *, mask_required: bool) -> None:
     parser.add_argument("field", type=Path, metavar="FIELD", help="local field (NIfTI or NRRD)")
     parser.add_argument("--mask", type=Path, required=mask_required, help="brain mask, on any grid")
+    add_unit_arguments(parser)
+
+
+def add_unit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--units",
         type=str.lower,
@@ -75,22 +80,57 @@ def add_parameter_options(
     """One option per parameter. Those not given stay unset, so the record's defaults apply."""
     group = parser.add_argument_group(title)
     for name, declared in parameters.items():
-        example, shape = declared.default, dict[str, Any]()
-        if isinstance(example, tuple):
-            example, shape["nargs"] = example[0], "+"
-        if isinstance(example, tuple):
-            example, shape["action"] = example[0], "append"
-        repeat = "; repeat for each row" if "action" in shape else ""
-        text = f"{declared.help} ({declared.allowed}; default: {declared.default_text}{repeat})"
-        group.add_argument(
-            option_name(name),
-            dest=name,
-            type=type(example),
-            default=argparse.SUPPRESS,
-            metavar="NAME" if declared.choices else "N",
-            help=text.replace("%", "%%"),
-            **shape,
-        )
+        _add_option(group, name, declared, _help(declared))
+
+
+def add_method_options(parser: argparse.ArgumentParser, methods: Iterable[Method]) -> None:
+    """One option per parameter name, grouped by the methods that have it.
+
+    Where methods declare a name differently, its help gives each form with the methods' names.
+    """
+    forms: dict[str, dict[Parameter, list[str]]] = {}
+    for method in methods:
+        for name, declared in method.settings.parameters().items():
+            forms.setdefault(name, {}).setdefault(declared, []).append(method.name)
+    groups: dict[str, Any] = {}
+    for name, users in forms.items():
+        title = ", ".join(sorted(method for names in users.values() for method in names))
+        if title not in groups:
+            groups[title] = parser.add_argument_group(f"options of {title}")
+        first = next(iter(users))
+        _add_option(groups[title], name, first, _shared_help(users))
+
+
+def _shared_help(users: Mapping[Parameter, list[str]]) -> str:
+    first = next(iter(users))
+    if len(users) == 1:
+        return _help(first)
+    if len({(declared.help, declared.allowed) for declared in users}) > 1:
+        return " ".join(f"For {', '.join(names)}: {_help(form)}." for form, names in users.items())
+    defaults = (f"{form.default_text} for {', '.join(names)}" for form, names in users.items())
+    return f"{first.help} ({first.allowed}; default: {'; '.join(defaults)})"
+
+
+def _help(declared: Parameter) -> str:
+    return f"{declared.help} ({declared.allowed}; default: {declared.default_text})"
+
+
+def _add_option(group: Any, name: str, declared: Parameter, text: str) -> None:
+    example, shape = declared.default, dict[str, Any]()
+    if isinstance(example, tuple):
+        example, shape["nargs"] = example[0], "+"
+    if isinstance(example, tuple):
+        example, shape["action"] = example[0], "append"
+        text += " Repeat it for each row."
+    group.add_argument(
+        option_name(name),
+        dest=name,
+        type=type(example),
+        default=argparse.SUPPRESS,
+        metavar="NAME" if declared.choices else "N",
+        help=text.replace("%", "%%"),
+        **shape,
+    )
 
 
 def option_name(parameter: str) -> str:

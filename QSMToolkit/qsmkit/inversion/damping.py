@@ -7,7 +7,7 @@ from qsmkit.inversion.choice import ChoiceSettings
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.problem import Problem
 
-_DAMPING_PER_PPM = 18.0
+_DAMPING_PER_PPM = 9.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,11 +13,11 @@ from qsmkit.inversion.problem import Problem
 # The mean of D² over all directions.
 _MEAN_SQUARED_KERNEL = 4 / 45
 # However low the noise, the residual near the cone holds model error, and is not inverted.
-_SMALLEST_DAMPING = 0.03
+_SMALLEST_DAMPING = 0.01
 
 
 def restore_detail(problem: Problem, weight: Array, strength: float, chi: Array) -> Array:
-    """χ + F⁻¹ (D / (D² + ε)) F W² (f − F⁻¹DFχ), in place: a Wiener filter on the residual.
+    """χ + F⁻¹ (D / (D² + ε)) F W (f − F⁻¹DFχ), in place: a Wiener filter on the residual.
 
     ε is the noise's power over that of the χ which the residual still holds. A residual that is
     no larger than the noise holds none, and χ is left as it is.
@@ -30,7 +30,6 @@ def restore_detail(problem: Problem, weight: Array, strength: float, chi: Array)
     if signal_power <= 0:
         return chi
     damping = _SMALLEST_DAMPING + _MEAN_SQUARED_KERNEL * noise_power / signal_power
-    residual *= weight
     kernel = np.square(dipole(problem))
     kernel += np.float32(damping)
     np.divide(np.float32(strength) * dipole(problem), kernel, out=kernel)

@@ -1,11 +1,13 @@
-"""Tables, and their CSV files."""
+"""Tables, as CSV files and as text."""
 
 import csv
+import math
 from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
 from qsmkit.dipolelets.sources import Source
+from qsmkit.pipeline.comparison import Table
 from qsmkit.pipeline.regions import RegionStatistics
 
 _COLUMNS = ("rank", "r", "a", "s", "size_mm3", "strength", "verdict", "unexplained", "outside")
@@ -64,3 +66,24 @@ def inert(text: str) -> str:
 
 def _shown(figure: float | None, style: str) -> str:
     return "" if figure is None else format(figure, style)
+
+
+def write_table(table: Table, path: Path) -> None:
+    """One row per map. A figure that could not be computed is left empty."""
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(inert(cell) for cell in ("Map", *table.columns))
+        for name, row in zip(table.names, table.rows, strict=True):
+            figures = (f"{value:.6g}" if math.isfinite(value) else "" for value in row)
+            writer.writerow((inert(name), *figures))
+
+
+def format_table(table: Table) -> str:
+    """For a terminal: one line per figure and one column per map, since figures outnumber maps."""
+    lines = [("", *table.names)]
+    for column, values in zip(table.columns, zip(*table.rows, strict=True), strict=True):
+        lines.append((column, *(f"{v:.4g}" if math.isfinite(v) else "-" for v in values)))
+    first, *widths = (max(map(len, cells)) for cells in zip(*lines, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in lines
+    )

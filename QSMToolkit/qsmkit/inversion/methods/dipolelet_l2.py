@@ -11,7 +11,7 @@ from qsmkit.inversion.damping import usual_damping
 from qsmkit.inversion.descent.bands import BandRegularizerSettings, solve_with_bands
 from qsmkit.inversion.problem import Problem, Solution
 
-_WEIGHT_PER_DAMPING = 8.0
+_WEIGHT_PER_DAMPING = 24.0
 
 
 @dataclass(frozen=True, kw_only=True)

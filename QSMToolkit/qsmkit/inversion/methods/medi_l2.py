@@ -14,7 +14,7 @@ from qsmkit.inversion.operators import norm
 from qsmkit.inversion.problem import Problem, Solution
 from qsmkit.inversion.quadratic.fit import ResidualSettings, equations_for, fit_to_residual
 
-_WEIGHT_PER_DAMPING = 1.0
+_WEIGHT_PER_DAMPING = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)

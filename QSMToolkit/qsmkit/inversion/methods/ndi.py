@@ -10,6 +10,9 @@ from qsmkit.inversion.descent.fit import DescentSettings, descend
 from qsmkit.inversion.operators import norm
 from qsmkit.inversion.problem import Problem, Solution
 
+# Stopping early damps the map as well.
+_SHARE_OF_DAMPING = 0.1
+
 
 @dataclass(frozen=True, kw_only=True)
 class NdiSettings(DescentSettings, DampingWeight):
@@ -33,7 +36,8 @@ def solve(problem: Problem, settings: NdiSettings, progress: Progress) -> Soluti
         )
 
     progress(0.0, "Preparing the solver")
-    return solve_at_choice(problem, settings, progress, usual_damping(problem), solve_at)
+    usual = _SHARE_OF_DAMPING * usual_damping(problem)
+    return solve_at_choice(problem, settings, progress, usual, solve_at)
 
 
 METHOD = Method(
