@@ -3,10 +3,13 @@
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QComboBox, QWidget
 
+import qsmkit
 from qsmkit.cli import main
 from qsmkit_standalone.application import start
 from qsmkit_standalone.window import MainWindow
@@ -30,6 +33,33 @@ def settle(window: MainWindow) -> None:
     QTest.qWait(1500)
 
 
+def tune_and_compare(window: MainWindow, demo: Path) -> None:
+    def find(name: str) -> Any:
+        return window.modules.page.findChild(QWidget, name)
+
+    def open_only(*titles: str) -> None:
+        for title in ("Scan", "Tune", "Sweep", "Compare"):
+            find(title).collapse(title not in titles)
+        settle(window)
+        bar = window.modules.page.verticalScrollBar()
+        bar.setValue(bar.maximum())
+
+    for name in ("solve", "sweep"):
+        find(name).click()
+        settle(window)
+    open_only("Tune", "Sweep")
+    capture(window, "tuning")
+    for method in ("tkd", "tv", "auto"):
+        find("tune.method").setCurrentText(method)
+        settle(window)
+        find("keep").click()
+    window.session.add_volume(qsmkit.read_volume(demo / "chi-truth.nii.gz"), "truth")
+    find("truth").findChild(QComboBox).setCurrentText("truth")
+    find("compareMaps").click()
+    open_only("Compare")
+    capture(window, "compare")
+
+
 def take_all(demo: Path) -> None:
     window = start()
     toolkit, viewer = (window.modules.widgets[name] for name in ("QSMToolkit", "DipoleletViewer"))
@@ -37,6 +67,7 @@ def take_all(demo: Path) -> None:
     settle(window)
     toolkit.panel.run()
     capture(window, "toolkit")
+    tune_and_compare(window, demo)
     toolkit.panel.inspect()
     capture(window, "bands")
     viewer.panel.reconstruct()

@@ -42,6 +42,7 @@ class Session:
         self._module_logics = {
             "Colors": slicer.vtkSlicerColorLogic(),
             "Volumes": slicer.vtkSlicerVolumesLogic(),
+            "Markups": slicer.vtkSlicerMarkupsLogic(),
             "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic(),
             "Sequences": slicer.vtkSlicerSequencesLogic(),
             "Tables": slicer.vtkSlicerTablesLogic(),

@@ -91,7 +91,7 @@ class ViewerPanel:
         self._inputs.show(inputs)
         if self.logic.companions.volumes:
             self.logic.companions.choose([])
-            self.logic.views.stop_comparing()
+        self.logic.views.stop_comparing()
         self.show_bands()
         if companions:
             self._on_companions(companions)

@@ -10,7 +10,7 @@ import qt
 from DipoleletViewerLib.panel.gallery import Gallery
 from DipoleletViewerLib.scene.logic import ViewerLogic, nearest_band
 from qsmkit.dipolelets.windows import Band
-from QSMToolkitLib.widgets.basics import Widget, named, row, section, silenced
+from QSMToolkitLib.widgets.basics import Widget, named, row, section, silenced, slider
 
 Act = Callable[[Callable[[], object]], None]
 """Runs a change to the scene, reports bad input, and refreshes the panel."""
@@ -24,8 +24,8 @@ class ScrubSection:
         self._logic, self._act = logic, act
         self.box, self.layout = section("Bands", parent_layout)
         self.gallery = Gallery(logic, self._show)
-        self._scale = _slider("scale", "From fine to large structures (left and right arrow keys).")
-        self._angle = _slider(
+        self._scale = slider("scale", "From fine to large structures (left and right arrow keys).")
+        self._angle = slider(
             "angle",
             "From the streak-prone part of the signal, where errors stand out as an X, to the "
             "part that shows anatomy reliably (up and down arrow keys).",
@@ -38,7 +38,7 @@ class ScrubSection:
         self._blend = named(
             qt.QCheckBox("Over the magnitude"), "blend", "Show the band in colour over the anatomy."
         )
-        self._opacity = _slider("opacity", "How strongly the band covers the magnitude.")
+        self._opacity = slider("opacity", "How strongly the band covers the magnitude.")
         self._opacity.maximum = 100
         self.layout.addRow(self.gallery.widget)
         self.layout.addRow("Detail size", self._scale)
@@ -46,8 +46,8 @@ class ScrubSection:
         self.layout.addRow(self._lock)
         self.layout.addRow(row(self._blend, self._opacity))
 
-        for slider in (self._scale, self._angle):
-            slider.valueChanged.connect(lambda: self._step(0, 0))
+        for control in (self._scale, self._angle):
+            control.valueChanged.connect(lambda: self._step(0, 0))
         self._lock.toggled.connect(lambda locked: act(lambda: logic.lock_colours(locked)))
         self._blend.toggled.connect(self._on_blend)
         self._opacity.valueChanged.connect(self._on_blend)
@@ -93,10 +93,3 @@ class ScrubSection:
     def _on_blend(self) -> None:
         self._logic.update(blend=self._blend.checked, opacity=self._opacity.value / 100)
         self._show(self._logic.state.band)
-
-
-def _slider(name: str, tooltip: str) -> Widget:
-    slider = named(qt.QSlider(), name, tooltip)
-    slider.orientation = qt.Qt.Horizontal
-    slider.pageStep = 1
-    return slider

@@ -52,14 +52,20 @@ class MappingLogic:
         inputs, scan = self.inputs, self.scan_request()
         volumes, frame = dict(scan.volumes), inputs.source.frame
         if inputs.mask is not None:
-            volumes["mask"] = segments.mask_from_node(inputs.mask, frame)
+            volumes["mask"] = segments.placed_volume(inputs.mask, frame)
         if inputs.reference is not None:
             volumes["reference_region"] = self._reference_region()
-        layers = self._layers(frame)
-        volumes |= {f"regions-{number}": layer.labels for number, layer in enumerate(layers)}
+        regions = self.regions_parcel(frame)
         steps = inputs.settings.choose("reference", label=0).to_dict()
-        regions = [list(layer.listed().items()) for layer in layers]
-        return Parcel({**scan.values, "steps": steps, "regions": regions, **values}, volumes)
+        return Parcel(
+            {**scan.values, **regions.values, "steps": steps, **values},
+            {**volumes, **regions.volumes},
+        )
+
+    def regions_parcel(self, frame: Node | None) -> Parcel:
+        layers = self._layers(frame)
+        volumes = {f"regions-{number}": layer.labels for number, layer in enumerate(layers)}
+        return Parcel({"regions": [list(layer.listed().items()) for layer in layers]}, volumes)
 
     def take_maps(self, result: Parcel) -> None:
         """Update this scan's nodes. Those of an earlier scan stay in the scene as they are."""
@@ -131,7 +137,7 @@ class MappingLogic:
     def _reference_region(self) -> Volume:
         node, wanted = self.inputs.reference, self.inputs.reference_name
         if not wanted:
-            return segments.mask_from_node(node, self.inputs.source.frame)
+            return segments.placed_volume(node, self.inputs.source.frame)
         for layer in segments.regions_from_node(node, self.inputs.source.frame):
             for label, name in layer.listed().items():
                 if name == wanted:

@@ -12,15 +12,21 @@ from typing import Any
 import slicer.util
 
 from qsmkit.pipeline.job import read_job, write_settings
+from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import STEPS
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.mapping.comparing import ComparingLogic
 from QSMToolkitLib.mapping.logic import MappingLogic
 from QSMToolkitLib.mapping.state import Inputs
+from QSMToolkitLib.mapping.tuning import TuningLogic
+from QSMToolkitLib.panel.comparing import CompareSection
 from QSMToolkitLib.panel.regions import RegionControls
 from QSMToolkitLib.panel.steps import StepSections
+from QSMToolkitLib.panel.sweep import SweepSection
+from QSMToolkitLib.panel.tuning import TuneSection
 from QSMToolkitLib.scene.scans import SCENE, ScanSource
 from QSMToolkitLib.widgets import dialogs
-from QSMToolkitLib.widgets.basics import button, row, single_shot_timer, text_label
+from QSMToolkitLib.widgets.basics import button, release, row, single_shot_timer, text_label
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
@@ -67,6 +73,18 @@ class ToolkitPanel:
         self._steps = StepSections(layout, logic, self._on_change)
         self._steps.layouts["import"].insertRow(1, "B0 direction", self._scan.direction)
         self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
+        self._tuning = TuningLogic(logic)
+        self._comparing = ComparingLogic(logic, self._tuning)
+        self.tune = TuneSection(layout, logic, self._tuning, self.jobs, self._apply, self._refresh)
+        self.sweep = SweepSection(layout, logic, self._tuning, self.jobs, self._apply)
+        self.compare = CompareSection(
+            layout, logic, self._comparing, self.jobs, lambda: self._tuning.volumes().get("mask")
+        )
+        selectors = (
+            *self._regions.selectors,
+            *self.tune.selectors.values(),
+            *self.compare.selectors,
+        )
         self._settings_files = row(
             button(
                 "Load settings...",
@@ -90,17 +108,21 @@ class ToolkitPanel:
             stop=self.jobs.stop,
             reload=self._reload,
             restore=self._restore,
-            release=self._regions.release,
+            release=partial(release, selectors),
         )
         self._nodes_timer = single_shot_timer(50, self._on_nodes_changed)
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
             self._watch.observations.add(scene, event, self._nodes_timer.start)
+        for slices in logic.views.main_nodes():
+            self._watch.observations.add(slices, "ModifiedEvent", self.compare.profile_timer.start)
         self._watch.reload()
         self._restore()
 
     def cleanup(self) -> None:
         self._watch.close()
-        self._nodes_timer.stop()
+        self._comparing.window.link([])
+        for timer in (self._nodes_timer, self.compare.profile_timer, self.compare.fit_timer):
+            timer.stop()
         if self._pages is not None:
             self._pages.cleanup()
 
@@ -192,8 +214,11 @@ class ToolkitPanel:
     def _load_settings(self) -> None:
         if name := dialogs.ask_file(self._run, "Load settings", "Settings (*.json)"):
             with self.jobs.reporting_errors():
-                self._steps.show(read_job(Path(name)).settings)
-                self._take_controls()
+                self._apply(read_job(Path(name)).settings)
+
+    def _apply(self, settings: RunSettings) -> None:
+        self._steps.show(settings)
+        self._take_controls()
 
     def _save_settings(self) -> None:
         with self.jobs.reporting_errors():
@@ -208,6 +233,10 @@ class ToolkitPanel:
             widget.enabled = editable
         self._steps.enable(editable=editable)
         self._regions.refresh(editable=editable)
+        for section in (self.tune, self.sweep, self.compare):
+            section.box.enabled = editable
+        self.tune.refresh()
+        self.sweep.refresh()
         self._report.enabled = self.logic.output("report") is not None
         self._inspect.enabled = self.logic.output("local_field") is not None
         self._save.enabled = editable and has_map
@@ -231,4 +260,12 @@ class ToolkitPanel:
         self._scan.say(last.found if inputs.source.identity == last.scan else [])
         self._steps.show(inputs.settings)
         self._regions.show(inputs)
+        self.tune.restore()
+        self.compare.restore()
+        shown = [
+            node for row in range(self.logic.views.rows) if (node := self.logic.views.shown(row))
+        ]
+        self._comparing.window.link(
+            shown if shown == self._comparing.everything[: len(shown)] else []
+        )
         self._refresh()

@@ -8,14 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import qt
-
 from qsmkit import InputError
 from qsmkit.report.tables import REGION_HEADINGS, region_cells, write_regions
 from QSMToolkitLib.mapping.logic import MappingLogic
 from QSMToolkitLib.mapping.state import Inputs
 from QSMToolkitLib.panel.steps import StepSections
-from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.segments import REGION_CLASSES
 from QSMToolkitLib.widgets import basics, dialogs
 from QSMToolkitLib.widgets.basics import button, node_selector, silenced
@@ -44,8 +41,7 @@ class RegionControls:
             REGION_CLASSES,
             "Whole brain",
         )
-        self._part = basics.named(qt.QComboBox(), "referencePart", "Which of its regions.")
-        self._part.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        self._part = basics.choice_box("referencePart", "Which of its regions.")
         self._regions = node_selector(
             "regions",
             "A segmentation or label map, on any grid.",
@@ -66,7 +62,7 @@ class RegionControls:
         layout.addRow("Regions", self._regions)
         layout.addRow(self._table)
         layout.addRow(self._buttons)
-        self._selectors = (self._mask, self._reference, self._regions)
+        self.selectors = (self._mask, self._reference, self._regions)
         self._mask.currentNodeIDChanged.connect(lambda: on_change())
         self._part.currentIndexChanged.connect(lambda: on_change())
         self._reference.currentNodeIDChanged.connect(self._on_reference)
@@ -83,15 +79,12 @@ class RegionControls:
 
     def show(self, inputs: Inputs) -> None:
         chosen = (inputs.mask, inputs.reference, inputs.regions)
-        for selector, node in zip(self._selectors, chosen, strict=True):
+        for selector, node in zip(self.selectors, chosen, strict=True):
             basics.select(selector, node)
         self._list_parts(inputs.reference_name)
 
-    def release(self, node: Node) -> None:
-        basics.release(self._selectors, node)
-
     def refresh(self, *, editable: bool) -> None:
-        for widget in (*self._selectors, self._part):
+        for widget in (*self.selectors, self._part):
             widget.enabled = editable
         rows = [region_cells(region) for region in self._logic.statistics()]
         basics.fill(self._table, REGION_HEADINGS, rows)

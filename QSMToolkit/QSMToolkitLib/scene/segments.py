@@ -20,7 +20,7 @@ SEGMENTATION = "vtkMRMLSegmentationNode"
 REGION_CLASSES = (SEGMENTATION, nodes.LABEL_MAP, nodes.SCALAR_VOLUME)
 
 
-def mask_from_node(node: Node, frame: Node | None) -> Volume:
+def placed_volume(node: Node, frame: Node | None) -> Volume:
     """A volume's values, or all of a segmentation's segments. Positions are `frame`'s."""
     if not node.IsA(SEGMENTATION):
         return _placed(nodes.reversed_axes(nodes.volume_from_node(node)), node, frame)
@@ -36,7 +36,7 @@ def mask_from_node(node: Node, frame: Node | None) -> Volume:
 def regions_from_node(node: Node, frame: Node | None) -> list[Regions]:
     """A label map as one layer, or a segmentation as its layers of segments that do not overlap."""
     if not node.IsA(SEGMENTATION):
-        layer = Regions(mask_from_node(node, frame))
+        layer = Regions(placed_volume(node, frame))
         return [replace(layer, names=_colour_names(node, layer))]
     layers: dict[Any, dict[int, str]] = {}
     for identity, segment in _segments(node).items():

@@ -27,6 +27,20 @@ class SliceViews:
         """Change the main views' volumes, leaving their position and zoom."""
         self._show(_MAIN_VIEWS, background, foreground, opacity)
 
+    def shown(self, row: int = 0) -> Node | None:
+        """The background volume of a row's first view."""
+        for _, layers in self._views(ROWS[row][:1]):
+            return self._scene.GetNodeByID(layers.GetBackgroundVolumeID() or "")
+        return None
+
+    def bring_up(self, volume: Node) -> None:
+        """Show a volume in the main views, unless a row of views shows it already."""
+        if volume not in map(self.shown, range(self.rows)):
+            was_empty = self.shown() is None
+            self.show(volume)
+            if was_empty:
+                self.fit()
+
     def outline(self, labels: Node | None) -> None:
         for slices, layers in self._views(_MAIN_VIEWS):
             slices.SetUseLabelOutline(True)

@@ -122,6 +122,21 @@ def fill(widget: Widget, headings: Sequence[str], rows: Sequence[Sequence[str]])
     widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 8) + 2) - 10)
 
 
+def slider(name: str, tooltip: str) -> Widget:
+    widget = named(qt.QSlider(), name, tooltip)
+    widget.orientation = qt.Qt.Horizontal
+    widget.pageStep = 1
+    return widget
+
+
+def choice_box(name: str, tooltip: str, items: Sequence[str] = ()) -> Widget:
+    """It stays narrow, however long its items are."""
+    box = named(qt.QComboBox(), name, tooltip)
+    box.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+    box.addItems(list(items))
+    return box
+
+
 def number_box(name: str, tooltip: str, maximum: float, suffix: str, zero_text: str) -> Widget:
     """A number that may be left out, by leaving it at zero."""
     box = named(qt.QDoubleSpinBox(), name, tooltip)

@@ -128,6 +128,7 @@ def _control(declared: Parameter) -> Widget:
         box.decimals = max(2 - magnitude, 1)
         box.singleStep = 10.0**magnitude
         box.setRange(float(low), float(high))
+    box.specialValueText = declared.zero_means if low == 0 else ""
     box.suffix = f" {declared.unit}" if declared.unit else ""
     box.keyboardTracking = False
     return box

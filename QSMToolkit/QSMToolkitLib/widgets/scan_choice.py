@@ -47,8 +47,7 @@ class ScanSection:
             "Folder",
             self._on_folder,
         )
-        self._choice = named(qt.QComboBox(), "scanChoice", "The scans in this folder.")
-        self._choice.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        self._choice = basics.choice_box("scanChoice", "The scans in this folder.")
         self._folder_row = row(self._folder, button("Browse...", "browse", "", self._browse))
         self._pick = button(
             "Choose files...", "chooseFiles", "All echoes of both parts.", self._pick_files

@@ -27,6 +27,11 @@ class Parameter:
     choices: tuple[str, ...] = ()
 
     @property
+    def zero_means(self) -> str:
+        """A word for 0, where the help says that 0 chooses the value, and otherwise nothing."""
+        return "automatic" if re.search(r"\b0 (chooses|measures)", self.help) else ""
+
+    @property
     def allowed(self) -> str:
         """The accepted values, in words."""
         if self.limits is None:

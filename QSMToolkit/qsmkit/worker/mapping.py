@@ -87,10 +87,11 @@ def _own_volumes(job: Parcel) -> dict[str, Volume]:
     return {role: job.volumes[role] for role in ("mask", "reference_region") if role in job.volumes}
 
 
-def _measured(job: Parcel, maps: ScanMaps) -> list[RegionStatistics]:
+def regions_in(job: Parcel) -> list[Regions]:
     """Layer n is the volume "regions-n", with its (label, name) pairs in `values["regions"]`."""
-    layers = (
-        Regions(job.volumes[f"regions-{number}"], dict(names))
-        for number, names in enumerate(job.values["regions"])
-    )
-    return measure_regions(maps.chi, maps.mask, layers, maps.r2star)
+    listed = enumerate(job.values["regions"])
+    return [Regions(job.volumes[f"regions-{number}"], dict(names)) for number, names in listed]
+
+
+def _measured(job: Parcel, maps: ScanMaps) -> list[RegionStatistics]:
+    return measure_regions(maps.chi, maps.mask, regions_in(job), maps.r2star)

@@ -12,8 +12,9 @@ from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
-from qsmkit.worker import mapping
+from qsmkit.worker import comparing, mapping
 from qsmkit.worker.exchange import Channel, Parcel
+from qsmkit.worker.tuning import TUNING
 
 
 def pack_field(scan: LocalField, values: dict[str, Any]) -> Parcel:
@@ -67,6 +68,9 @@ TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "survey": mapping.survey,
     "run": mapping.run,
     "save": mapping.save,
+    "tune": TUNING.tune,
+    "sweep": TUNING.sweep,
+    "compare": comparing.compare,
     "sources": _sources,
     "before-and-after": _before_and_after,
 }
