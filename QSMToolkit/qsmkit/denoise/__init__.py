@@ -1,0 +1,1 @@
+"""Denoising over echoes by MP-PCA, and the decay of the magnitude."""

@@ -1,0 +1,1 @@
+"""One denoising method per module."""
