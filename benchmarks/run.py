@@ -8,8 +8,10 @@ import fansi_paper
 import inversion_speed
 import inversions
 import medi_paper
+import denoising
 import scans
 import speed
+import tubes
 from qsmkit import InputError
 
 BENCHMARKS = (
@@ -17,6 +19,13 @@ BENCHMARKS = (
     accuracy.real_brain,
     accuracy.ranked_jumps,
     accuracy.verdicts,
+    denoising.denoised_head,
+    denoising.denoised_phantoms,
+    denoising.denoised_susceptibility,
+    denoising.denoising_time,
+    denoising.denoising_at_scale,
+    tubes.paper_experiment,
+    tubes.r2star_bias,
     scans.raw_echoes,
     scans.single_steps,
     scans.whole_run,

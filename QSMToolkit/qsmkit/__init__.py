@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from qsmkit.core.localfield import LocalField, prepare_field
     from qsmkit.core.scan import Scan
     from qsmkit.core.volume import Volume
+    from qsmkit.denoise.denoising import denoise_magnitude, denoise_scan
+    from qsmkit.denoise.relaxation import Relaxation, fit_relaxation
+    from qsmkit.denoise.result import Denoised
     from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
     from qsmkit.dipolelets.transform import Dipolelets
     from qsmkit.dipolelets.weights import binary_weight, paper_weight, robust_weight
@@ -38,11 +41,13 @@ __all__ = [
     "BandSettings",
     "Cancelled",
     "Comparison",
+    "Denoised",
     "Dipolelets",
     "ImportSettings",
     "InputError",
     "LocalField",
     "Reconstruction",
+    "Relaxation",
     "RunSettings",
     "Scan",
     "ScanMaps",
@@ -57,8 +62,11 @@ __all__ = [
     "__version__",
     "assemble_scan",
     "binary_weight",
+    "denoise_magnitude",
+    "denoise_scan",
     "find_scans",
     "find_sources",
+    "fit_relaxation",
     "invert",
     "medi_error_bound",
     "nrmse",
@@ -82,6 +90,9 @@ _MODULES = {
     "core.localfield": ("LocalField", "prepare_field"),
     "core.scan": ("Scan",),
     "core.volume": ("Volume",),
+    "denoise.denoising": ("denoise_magnitude", "denoise_scan"),
+    "denoise.relaxation": ("Relaxation", "fit_relaxation"),
+    "denoise.result": ("Denoised",),
     "dipolelets.sources": ("Source", "SourceMap", "SourceSettings"),
     "dipolelets.transform": ("Dipolelets",),
     "dipolelets.weights": ("binary_weight", "paper_weight", "robust_weight"),

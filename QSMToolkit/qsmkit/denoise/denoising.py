@@ -49,6 +49,10 @@ def denoise(
     return cast(Denoised, _denoise(scan, blocks, method, noise, progress, parameters)[0])
 
 
+# The public name, since `qsmkit.denoise` is this package.
+denoise_scan = denoise
+
+
 def denoise_magnitude(
     magnitude: Volume,
     method: str = DEFAULT_METHOD,
