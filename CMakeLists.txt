@@ -15,6 +15,7 @@ include(${Slicer_USE_FILE})
 
 add_subdirectory(QSMToolkit)
 add_subdirectory(DipoleletViewer)
+add_subdirectory(MPPCADenoise)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

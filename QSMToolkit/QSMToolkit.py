@@ -59,6 +59,13 @@ class QSMToolkitWidget(ScriptedLoadableModuleWidget):
 
         self.panel.open_scan(ScanSource(folder=str(folder)))
 
+    def showDenoised(self, magnitude: Any, phase: Any, fieldStrength: float) -> None:
+        """Choose two sequence nodes that are indexed by echo time, with the phase in radians."""
+        from QSMToolkitLib.scene.scans import SCENE, ScanSource
+
+        parts = {"magnitude": (magnitude,), "phase": (phase,)}
+        self.panel.open_denoised(ScanSource(kind=SCENE, nodes=parts, field_strength=fieldStrength))
+
 
 class QSMToolkitTest(ScriptedLoadableModuleTest):
     def runTest(self) -> None:

@@ -28,7 +28,7 @@ def test_bands_sources_and_forms_need_only_what_slicer_bundles():
 for absent in ("numba", "pyfftw", "nibabel", "matplotlib", "psutil", "tqdm"):
     sys.modules[absent] = None
 import qsmkit, qsmkit.worker.server, DipoleletViewerLib.scene.streaks
-import qsmkit.pipeline.job, QSMToolkitLib.mapping.logic
+import qsmkit.pipeline.job, QSMToolkitLib.mapping.comparing, MPPCADenoiseLib.scene.probe
 qsmkit.RunSettings()
 head = qsmkit.simulate_head(voxel_size=(4, 4, 4))
 assert qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask)).sources

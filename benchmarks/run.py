@@ -3,12 +3,12 @@
 import sys
 
 import accuracy
+import denoising
 import dipolelet_paper
 import fansi_paper
 import inversion_speed
 import inversions
 import medi_paper
-import denoising
 import scans
 import speed
 import tubes

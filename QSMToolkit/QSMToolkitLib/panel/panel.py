@@ -11,9 +11,10 @@ from typing import Any
 
 import slicer.util
 
+from qsmkit.io.scans.request import ImportSettings
 from qsmkit.pipeline.job import read_job, write_settings
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.steps import STEPS
+from qsmkit.pipeline.steps import OFF, STEPS
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.mapping.comparing import ComparingLogic
 from QSMToolkitLib.mapping.logic import MappingLogic
@@ -24,7 +25,7 @@ from QSMToolkitLib.panel.regions import RegionControls
 from QSMToolkitLib.panel.steps import StepSections
 from QSMToolkitLib.panel.sweep import SweepSection
 from QSMToolkitLib.panel.tuning import TuneSection
-from QSMToolkitLib.scene.scans import SCENE, ScanSource
+from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.widgets import dialogs
 from QSMToolkitLib.widgets.basics import button, release, row, single_shot_timer, text_label
 from QSMToolkitLib.widgets.jobs import JobBar
@@ -99,6 +100,7 @@ class ToolkitPanel:
                 self._save_settings,
             ),
         )
+        layout.addWidget(self.jobs.add_display())
         layout.addWidget(self._settings_files)
         layout.addStretch(1)
 
@@ -131,6 +133,12 @@ class ToolkitPanel:
         self._scan.show(source)
         self._take_controls()
 
+    def open_denoised(self, source: ScanSource) -> None:
+        """Its echoes need no second denoising, and its phase no second flip."""
+        settings = self.logic.inputs.settings.choose("import", **ImportSettings().to_dict())
+        self._steps.show(settings.choose("denoise", OFF))
+        self.open_scan(source)
+
     def run(self) -> None:
         self._start("run", self._on_maps)
 
@@ -145,7 +153,7 @@ class ToolkitPanel:
         self.logic.take_maps(result)
         self._scan.say(self.logic.last.found)
         redone = [step.title for name, step in STEPS.items() if name in result.values["computed"]]
-        if "coils" not in result.values["computed"]:
+        if not result.values["is_first"]:
             self.jobs.say(
                 f"Repeated: {', '.join(redone)}." if redone else "No step had to be repeated."
             )
@@ -168,25 +176,11 @@ class ToolkitPanel:
                 has_map = self.logic.output("chi") is not None
                 self.jobs.say(*["Press Run to bring the map up to date."] * has_map)
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
-                self._survey()
+                reading = now.settings["import"].settings.to_dict()
+                self._scan.survey(
+                    self.jobs, reading, lambda _: self.logic.set_inputs(self._inputs())
+                )
         self._refresh()
-
-    def _survey(self) -> None:
-        source = self.logic.inputs.source
-        self._scan.say([])
-        if source.is_given and (source.kind != SCENE or source.field_strength):
-            # Light, since leaving the folder's box starts it, and must not swallow a click on Run.
-            self.jobs.run("survey", self.logic.scan_request(), self._on_survey, is_light=True)
-        else:
-            self.jobs.cancel()
-
-    def _on_survey(self, result: Parcel) -> None:
-        scans = result.values["scans"]
-        self._scan.offer(scans if len(scans) > 1 else [], result.values["choice"])
-        self._scan.say(result.values["found"])
-        self.logic.set_inputs(self._inputs())
-        if result.values["problem"]:
-            self.jobs.say(result.values["problem"], is_error=True)
 
     def _open_report(self) -> None:
         self._pages = self._pages or tempfile.TemporaryDirectory(prefix="qsmkit-report-")

@@ -28,8 +28,8 @@ Apply = Callable[[RunSettings], object]
 """Makes these the settings of the whole panel."""
 
 _STOPS = 41
-# They decide when to stop and what to list, and would only crowd the sliders.
-_NOT_TUNED = ("tolerance", "max_iterations", "max_sources")
+# These are not matters of taste, and would only crowd the sliders.
+_NOT_TUNED = ("tolerance", "max_iterations", "max_sources", "noise_sd")
 _INPUTS = {
     "field": ("Local field", "A field in ppm, if not that of the last run.", [nodes.SCALAR_VOLUME]),
     "mask": ("Mask", "Where the field is valid. Maps are also compared in it.", REGION_CLASSES),
@@ -70,7 +70,7 @@ class _Dial:
         self.name, self._values = "", tuple[Any, ...]()
         self.slider = basics.slider(f"dial{number}", "")
         self._title, self._reading = qt.QLabel(), basics.named(qt.QLabel(), f"reading{number}")
-        self._reading.setMinimumWidth(130)
+        self._reading.setFixedWidth(160)
         self._row = basics.row(self.slider, self._reading)
         layout.addRow(self._title, self._row)
         self.slider.valueChanged.connect(lambda stop: on_move(self.name, self._values[stop]))

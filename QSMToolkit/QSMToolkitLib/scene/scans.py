@@ -18,10 +18,10 @@ from qsmkit.io.scans.names import parse_name
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.sequences import SEQUENCE, frames
 from QSMToolkitLib.scene.store import Store
 
 FOLDER, FILES, SCENE = "folder", "files", "scene"
-_SEQUENCE = "vtkMRMLSequenceNode"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +37,26 @@ class ScanSource:
     field_strength: float = 0.0
     b0_direction: str = ""
 
+    def is_given(self, *, phase_optional: bool = False) -> bool:
+        if self.kind == FOLDER:
+            return bool(self.folder)
+        return len(self._parts) > 1 or (phase_optional and self._parts == {"magnitude"})
+
     @property
-    def is_given(self) -> bool:
-        listed = self.files if self.kind == FILES else self.nodes
-        return bool(self.folder) if self.kind == FOLDER else sum(map(bool, listed.values())) > 1
+    def lacks_acquisition(self) -> bool:
+        """Whether echo times or B0 must still be typed, which only the scene's nodes tell at once."""
+        has_times = self.echo_times.strip() or _recorded_times(self)
+        return self.kind == SCENE and not (
+            has_times and (self.field_strength or len(self._parts) < 2)
+        )
+
+    @property
+    def _parts(self) -> set[str]:
+        return {
+            name
+            for name, items in (self.files if self.kind == FILES else self.nodes).items()
+            if items
+        }
 
     @property
     def identity(self) -> str:
@@ -54,7 +70,7 @@ class ScanSource:
     def frame(self) -> Node | None:
         """The node whose transform the results share."""
         listed = [node for name in COMPONENTS for node in self.nodes.get(name, ())]
-        return listed[0] if self.kind == SCENE and listed and not listed[0].IsA(_SEQUENCE) else None
+        return listed[0] if self.kind == SCENE and listed and not listed[0].IsA(SEQUENCE) else None
 
     def save(self, store: Store) -> dict[str, Any]:
         """Store the node references, and return the rest as plain data."""
@@ -73,9 +89,9 @@ class ScanSource:
             },
         )
 
-    def parcel(self, import_settings: Mapping[str, Any]) -> Parcel:
+    def parcel(self, import_settings: Mapping[str, Any], *, phase_optional: bool = False) -> Parcel:
         """The scan as the worker's `CurrentScan` takes it."""
-        if not self.is_given:
+        if not self.is_given(phase_optional=phase_optional):
             wanted = "its folder" if self.kind == FOLDER else "its magnitude and its phase"
             raise InputError("Scan", "none is chosen", f"Choose {wanted}")
         text = self.echo_times.strip() or (_recorded_times(self) if self.kind == SCENE else "")
@@ -91,22 +107,25 @@ class ScanSource:
             scan |= {"folder": str(_typed_path(self.folder)), "choice": self.choice or None}
         elif self.kind == FILES:
             scan |= self.files
-        elif not (times and self.field_strength):
+        elif self.lacks_acquisition:
             cause = "volumes in the scene do not record their echo times and field strength"
             raise InputError("Scan", cause, "Type both")
         else:
             for name, listed in self.nodes.items():
                 images = [image for node in listed for image in _images(node)]
                 volumes |= {f"{name}-{number}": image for number, image in enumerate(images)}
+                notices += tuple(filter(None, map(_history, listed)))
         marked = [(notice, isinstance(notice, Note)) for notice in notices]
-        return Parcel({"scan": scan, "scan_notices": marked}, volumes)
+        return Parcel(
+            {"scan": scan, "scan_notices": marked, "phase_optional": phase_optional}, volumes
+        )
 
 
 def scan_nodes(scene: Any) -> list[Node]:
     """The volumes and sequences that could be part of a scan, with echo 10 after echo 9."""
 
     def is_image(node: Node) -> bool:
-        if node.IsA(_SEQUENCE):
+        if node.IsA(SEQUENCE):
             return bool(
                 node.GetNumberOfDataNodes() and node.GetNthDataNode(0).IsA(nodes.SCALAR_VOLUME)
             )
@@ -115,7 +134,7 @@ def scan_nodes(scene: Any) -> list[Node]:
 
     found = [
         n
-        for kind in (nodes.SCALAR_VOLUME, _SEQUENCE)
+        for kind in (nodes.SCALAR_VOLUME, SEQUENCE)
         for n in slicer.util.getNodesByClass(kind, scene)
     ]
     return sorted(filter(is_image, found), key=lambda node: natural_order(node.GetName()))
@@ -128,10 +147,18 @@ def guessed_component(name: str) -> str | None:
 
 
 def _images(node: Node) -> list[Volume]:
-    if not node.IsA(_SEQUENCE):
+    if not node.IsA(SEQUENCE):
         return [nodes.reversed_axes(nodes.volume_from_node(node))]
-    frames = (node.GetNthDataNode(n) for n in range(node.GetNumberOfDataNodes()))
-    return [replace(_images(frame)[0], name=node.GetName()) for frame in frames]
+    return [replace(frame, name=node.GetName()) for frame in frames(node)]
+
+
+def _history(node: Node) -> str:
+    record = nodes.provenance(node)
+    return (
+        Note(f"The echoes were denoised beforehand, by {record['method']}.")
+        if "denoised" in record
+        else ""
+    )
 
 
 def _recorded_times(source: ScanSource) -> str:
@@ -139,7 +166,7 @@ def _recorded_times(source: ScanSource) -> str:
     for node in (node for listed in source.nodes.values() for node in listed):
         if node.GetAttribute("MultiVolume.FrameIdentifyingDICOMTagName") == "EchoTime":
             return f"{node.GetAttribute('MultiVolume.FrameLabels').replace(',', '; ')} ms"
-        if node.IsA(_SEQUENCE) and re.search(r"(?i)echo|^te$", node.GetIndexName()):
+        if node.IsA(SEQUENCE) and re.search(r"(?i)echo|^te$", node.GetIndexName()):
             values = map(node.GetNthIndexValue, range(node.GetNumberOfDataNodes()))
             if node.GetIndexUnit() in ("ms", "s"):
                 return f"{'; '.join(values)} {node.GetIndexUnit()}"

@@ -78,7 +78,7 @@ class SliceViews:
             width, height, _ = slices.GetDimensions()
             if not (0.05 * width < x < 0.95 * width and 0.05 * height < y < 0.95 * height):
                 slices.JumpSliceByCentering(*position)
-        crosshair = self._scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+        crosshair = self.crosshair()
         crosshair.SetCrosshairRAS(position)
         crosshair.SetCrosshairMode(crosshair.ShowSmallBasic)
 
@@ -110,6 +110,15 @@ class SliceViews:
             normals, [p[:3, 2] @ p[:3, 3] for p in planes]
         ).tolist()
         return right, anterior, superior
+
+    def crosshair(self) -> Node:
+        return self._scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+
+    def cursor(self) -> Vector | None:
+        """Where the mouse is, if it is in a view."""
+        position = [0.0, 0.0, 0.0]
+        is_inside = self.crosshair().GetCursorPositionRAS(position)
+        return (position[0], position[1], position[2]) if is_inside else None
 
     def main_nodes(self) -> list[Node]:
         return [slices for slices, _ in self._views(_MAIN_VIEWS)]

@@ -106,6 +106,7 @@ def table(name: str, tooltip: str) -> Widget:
     widget = named(qt.QTableWidget(), name, tooltip)
     widget.editTriggers = qt.QAbstractItemView.NoEditTriggers
     widget.verticalHeader().visible = False
+    widget.verticalHeader().defaultSectionSize = widget.fontMetrics().height() + 10
     widget.horizontalHeader().stretchLastSection = True
     return widget
 

@@ -12,10 +12,22 @@ import slicer.util
 from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.installer import CONSENT_TEXT, Installer
-from QSMToolkitLib.widgets.basics import button, column, named, row, text_label
+from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, text_label
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]
+
+
+class _Display:
+    def __init__(self, on_cancel: Callable[[], object]) -> None:
+        self.message = text_label("message")
+        self.bar = named(qt.QProgressBar(), "progress")
+        cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", on_cancel)
+        self.running = row(self.bar, cancel)
+        self.widget = column(self.running, self.message)
+        self.running.visible = self.message.visible = False
+        # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
+        self.widget.setMinimumHeight(self.running.sizeHint.height())
 
 
 class JobBar:
@@ -26,15 +38,13 @@ class JobBar:
         self._on_busy_changed = on_busy_changed
         self._is_light = False
         self._next: Callable[[], None] | None = None
-        self._message = text_label("message")
-        self._bar = named(qt.QProgressBar(), "progress")
-        cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", self.cancel)
-        self._running = row(self._bar, cancel)
-        self.widget = column(self._running, self._message)
-        self._running.visible = False
-        # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
-        self.widget.setMinimumHeight(self._running.sizeHint.height())
-        self.say()
+        self._displays: list[_Display] = []
+        self.widget = self.add_display()
+
+    def add_display(self) -> Widget:
+        """Another copy of the line, for a section from which the first has scrolled out of view."""
+        self._displays.append(_Display(self.cancel))
+        return self._displays[-1].widget
 
     @property
     def busy(self) -> bool:
@@ -46,9 +56,10 @@ class JobBar:
         return not self._installer.busy and (self._is_light or not self.worker.busy)
 
     def say(self, *lines: str, is_error: bool = False) -> None:
-        self._message.text = "\n".join(lines)
-        self._message.visible = bool(lines)
-        self._message.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
+        for display in self._displays:
+            display.message.text = "\n".join(lines)
+            display.message.visible = bool(lines)
+            display.message.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
@@ -92,19 +103,27 @@ class JobBar:
         self.worker.cancel()
         self._installer.cancel()
 
+    def drop(self) -> None:
+        """Let a light job end without a result or a message."""
+        if self.worker.busy:
+            self._next = self._show_busy
+            self.worker.cancel(patiently=True)
+
     def stop(self) -> None:
         self._next = None
         self.worker.stop()
         self._installer.cancel()
 
     def _show_busy(self, stage: str = "") -> None:
-        self._running.visible = self.busy
+        for display in self._displays:
+            display.running.visible = self.busy
         self._show_progress(0.0, stage)
         self._on_busy_changed()
 
     def _show_progress(self, fraction: float, stage: str) -> None:
-        self._bar.format = f"{stage}: %p%" if fraction else stage
-        self._bar.value = round(100 * fraction)
+        for display in self._displays:
+            display.bar.format = f"{stage}: %p%" if fraction else stage
+            display.bar.value = round(100 * fraction)
 
     def _end(self, on_result: OnResult, retry: Callable[[], None] | None, outcome: Outcome) -> None:
         waiting, self._next = self._next, None

@@ -11,6 +11,8 @@ import slicer
 
 from qsmkit.io.scans.images import COMPONENTS, natural_order
 from qsmkit.io.scans.names import image_stem
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene.nodes import provenance
 from QSMToolkitLib.scene.scans import (
     FILES,
     FOLDER,
@@ -21,6 +23,7 @@ from QSMToolkitLib.scene.scans import (
 )
 from QSMToolkitLib.widgets import basics, dialogs
 from QSMToolkitLib.widgets.basics import button, line_edit, named, row, silenced
+from QSMToolkitLib.widgets.jobs import JobBar
 
 _KINDS = {
     FOLDER: "A folder (DICOM, dcm2niix or BIDS)",
@@ -125,6 +128,33 @@ class ScanSection:
             self._choice.currentIndex = self._keys.index(choice) if choice in self._keys else -1
         self._show_parts()
 
+    def survey(
+        self,
+        jobs: JobBar,
+        import_settings: Mapping[str, Any],
+        then: Callable[[bool], object],
+        *,
+        phase_optional: bool = False,
+    ) -> None:
+        """Show what is in the chosen scan, and tell `then` whether it could be read."""
+
+        def answered(result: Parcel) -> None:
+            scans = result.values["scans"]
+            self.offer(scans if len(scans) > 1 else [], result.values["choice"])
+            self.say(result.values["found"])
+            if result.values["problem"]:
+                jobs.say(result.values["problem"], is_error=True)
+            then("echo_times" in result.values)
+
+        source = self.source()
+        self.say([])
+        if source.is_given(phase_optional=phase_optional) and not source.lacks_acquisition:
+            request = source.parcel(import_settings, phase_optional=phase_optional)
+            # Light, since leaving the folder's box starts it, and must not swallow a click on Run.
+            jobs.run("survey", request, answered, is_light=True)
+        else:
+            jobs.drop()
+
     def say(self, lines: Sequence[str]) -> None:
         self._found.text = "\n".join(lines)
         self._found.visible = bool(lines)
@@ -153,7 +183,8 @@ class ScanSection:
         for index, (item, name) in enumerate(zip(self._listed, names, strict=True)):
             box = named(qt.QComboBox(), f"scanRole{index}")
             box.addItems(list(_ROLES))
-            role = roles.get(item) or (guessed_component(name) if guess else None)
+            is_result = kind == SCENE and provenance(item)
+            role = roles.get(item) or (guessed_component(name) if guess and not is_result else None)
             box.currentIndex = _ROLES.index(role or _ROLES[0])
             box.currentIndexChanged.connect(lambda: self._on_change())
             self._table.setCellWidget(index, 0, box)

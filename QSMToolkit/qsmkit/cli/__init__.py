@@ -16,6 +16,7 @@ _COMMANDS = {
     "demo": "simulate a scan, map it, and open the viewer",
     "view": "open the window",
     "run": "make a susceptibility map and its report from a scanner's files",
+    "denoise": "denoise a multi-echo scan, and map its noise, R2* and T2*",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",
     "compare": "score maps against a reference, or against the field they came from",

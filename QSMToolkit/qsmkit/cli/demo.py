@@ -83,8 +83,10 @@ def _write_comparison(
     found = find_sources(field)
     (folder / "bands").mkdir()
     write_bands(folder / "bands", field, found, BandSettings(), "robust", progress)
-    volumes = {"magnitude": maps.magnitude, "chi-with-streaks": streaky.chi, "chi-truth": truth.chi}
+    offset = truth.chi.data[maps.mask.data].mean()
+    true_chi = truth.chi.with_data((truth.chi.data - offset) * truth.mask.data)
+    volumes = {"magnitude": maps.magnitude, "chi-with-streaks": streaky.chi, "chi-truth": true_chi}
     for name, volume in volumes.items():
         write_in_place(volume, folder / f"{name}.nii.gz")
-    shown = {"With all data": streaky.chi, "Without the errors": maps.chi, "Truth": truth.chi}
+    shown = {"With all data": streaky.chi, "Without the errors": maps.chi, "Truth": true_chi}
     Sections(maps.mask, found.sources).save_maps(folder / "streaks.png", shown)

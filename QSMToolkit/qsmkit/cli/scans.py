@@ -79,19 +79,19 @@ def add_step_options(parser: argparse.ArgumentParser, step: Step) -> None:
             metavar="NAME",
             help=f"{', '.join(methods)} (default: {step.default})",
         )
-    if parameters := _parameters(step):
+    if parameters := step_parameters(step):
         prefixed = {option_prefix(step) + name: declared for name, declared in parameters.items()}
         add_parameter_options(parser, step.title.lower(), prefixed)
 
 
 def chosen_settings(options: argparse.Namespace, step: Step, settings: RunSettings) -> RunSettings:
     prefix = option_prefix(step)
-    values = given(options, (prefix + name for name in _parameters(step)))
+    values = given(options, (prefix + name for name in step_parameters(step)))
     method = getattr(options, f"{step.name}_method", None)
     return settings.choose(step.name, method, **{k[len(prefix) :]: v for k, v in values.items()})
 
 
-def _parameters(step: Step) -> dict[str, Parameter]:
+def step_parameters(step: Step) -> dict[str, Parameter]:
     """Each described as the default method has it, and marked with the methods that take it."""
     methods = sorted(step.methods().values(), key=lambda method: method.name != step.default)
     parameters = {}

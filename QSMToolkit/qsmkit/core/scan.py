@@ -26,3 +26,13 @@ class Scan:
     notices: tuple[str, ...] = ()
     dicom_source: Path | None = None
     files: tuple[Path, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Magnitudes:
+    """A scan that came without its phase, which serves for denoising and R2* alone."""
+
+    magnitude: Volume
+    echo_times: tuple[float, ...]
+    notices: tuple[str, ...] = ()
+    files: tuple[Path, ...] = field(default=(), repr=False)

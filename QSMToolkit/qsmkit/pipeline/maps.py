@@ -64,6 +64,7 @@ class ScanMaps:
     echo_times: tuple[float, ...]
     field_strength: float
     coils: int
+    is_denoised: bool
     has_own_mask: bool
     settings: RunSettings
     notes: tuple[str, ...]

@@ -18,18 +18,22 @@ from qsmkit.core.orientation import turned_like, upright
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
+from qsmkit.denoise.checks import LEAST_ECHOES
+from qsmkit.denoise.denoising import denoise
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.masking.result import BrainMask, brain_mask
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.pipeline.settings import Choice, RunSettings
+from qsmkit.pipeline.steps import OFF
 from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
 
 # Where each step ends on the progress bar.
 _SHARES = {
-    "coils": (0.0, 0.05),
-    "mask": (0.05, 0.15),
+    "denoise": (0.0, 0.07),
+    "coils": (0.07, 0.1),
+    "mask": (0.1, 0.15),
     "field": (0.15, 0.3),
     "refinement": (0.3, 0.33),
     "background": (0.33, 0.5),
@@ -54,7 +58,7 @@ def process_scan(
 
 
 class Pipeline:
-    """Keeps each step's last result. `computed` names the steps that the last run had to do.
+    """Keeps each step's last result. `computed` names the steps that the last of its `runs` did.
 
     The steps see the scan upright, so that the order in which it was stored cannot matter.
     """
@@ -62,6 +66,7 @@ class Pipeline:
     def __init__(self, scan: Scan) -> None:
         self.scan = scan
         self.computed: list[str] = []
+        self.runs = 0
         self._kept: dict[str, tuple[object, Any]] = {}
         self._versions = Counter[str]()
 
@@ -87,11 +92,12 @@ class Pipeline:
             )
 
         own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
-        scan = self._step("coils", "", None, lambda: self._combined(progress))
+        combination = partial(_combined, self.scan, settings["denoise"], progress)
+        scan, is_denoised = self._step("denoise", "", settings["denoise"], combination)
         if mask is None:
-            brain = do("mask", "coils", scan)
+            brain = do("mask", "denoise", scan)
         else:
-            brain = self._step("mask", "coils", fingerprint(mask), lambda: own)
+            brain = self._step("mask", "denoise", fingerprint(mask), lambda: own)
         total = do("field", "mask", scan, brain.mask)
         refined = do("refinement", "field", brain.mask, total.quality)
         local = do("background", "refinement", total.field, refined.mask, total.noise)
@@ -113,6 +119,7 @@ class Pipeline:
         notices = list(dict.fromkeys(notice for result in results for notice in result.notices))
         if len(scan.echo_times) == 1:
             notices.append(Note("There is no R2* map, since that takes two or more echoes."))
+        self.runs += 1
         return ScanMaps(
             chi=self._as_stored(referenced.chi),
             mask=self._as_stored(local.mask),
@@ -131,6 +138,7 @@ class Pipeline:
             echo_times=scan.echo_times,
             field_strength=scan.field_strength,
             coils=(*self.scan.phase.data.shape, 1)[4],
+            is_denoised=is_denoised,
             has_own_mask=mask is not None,
             settings=settings,
             notes=tuple(map(str, notes_among(notices))),
@@ -145,11 +153,6 @@ class Pipeline:
             self._versions[name] += 1
             self.computed.append(name)
         return self._kept[name][1]
-
-    def _combined(self, progress: Progress) -> Scan:
-        scan = self.scan
-        scan = replace(scan, magnitude=upright(scan.magnitude), phase=upright(scan.phase))
-        return combine_coils(scan, portion(progress, *_SHARES["coils"]))
 
     def _as_stored(self, volume: Volume) -> Volume:
         return turned_like(volume, self.scan.phase.grid)
@@ -174,3 +177,16 @@ def _prepared(scan: Scan, total: TotalField, local: TissueField) -> LocalField:
 def _invert(field: LocalField, settings: RunSettings, progress: Progress) -> Reconstruction:
     choice = settings["inversion"]
     return invert(field, choice.method.name, progress=progress, **choice.settings.to_dict())
+
+
+def _combined(scan: Scan, choice: Choice, progress: Progress) -> tuple[Scan, bool]:
+    """The scan upright, denoised and with its coils combined; and whether it was denoised."""
+    scan = replace(scan, magnitude=upright(scan.magnitude), phase=upright(scan.phase))
+    is_denoised = choice.method.name != OFF and len(scan.echo_times) >= LEAST_ECHOES
+    if is_denoised:
+        share = portion(progress, *_SHARES["denoise"])
+        scan = denoise(scan, choice.method.name, progress=share, **choice.settings.to_dict()).scan
+    elif choice.method.name != OFF:
+        skipped = Note(f"Denoising was skipped, since it takes {LEAST_ECHOES} or more echoes.")
+        scan = replace(scan, notices=(*scan.notices, skipped))
+    return combine_coils(scan, portion(progress, *_SHARES["coils"])), is_denoised

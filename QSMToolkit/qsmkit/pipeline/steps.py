@@ -9,6 +9,7 @@ from functools import partial
 from qsmkit.core.errors import InputError
 from qsmkit.core.methods import Method, methods_in
 from qsmkit.core.parameters import Record
+from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.fieldmap.relaxation import r2star
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.masking.refinement import RefinementSettings, keep_mask, refine_mask
@@ -65,10 +66,19 @@ _RELAXATION = (
     Method(OFF, "Makes no R2* map.", Record, _nothing),
 )
 
+
+def _denoising() -> Mapping[str, Method]:
+    return {
+        OFF: Method(OFF, "Leaves the echoes as they are.", Record, _nothing),
+        **denoising_methods(),
+    }
+
+
 STEPS = {
     step.name: step
     for step in (
         Step("import", "Import", "auto", _listed(_IMPORT)),
+        Step("denoise", "Denoising", OFF, _denoising),
         Step("mask", "Brain mask", "bet", _found_in("masking")),
         Step("field", "Total field", "romeo", _found_in("fieldmap")),
         Step("refinement", "Mask refinement", "quality", _listed(*_REFINEMENT)),

@@ -35,6 +35,8 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
         f"{voxel} mm; TE {describe_echo_times(maps.echo_times)}) were processed with QSM Toolkit "
         f"{__version__}, whose default steps follow the {cited('ISMRM consensus', _CONSENSUS)}."
     ]
+    if maps.is_denoised:
+        sentences.append(f"The complex echoes were denoised by {method('denoise')}.")
     if maps.coils > 1:
         sentences.append(f"{maps.coils} coils were combined by {cited('MCPC-3D-S', _COILS)}.")
     origin = "supplied" if maps.has_own_mask else f"made by {method('mask')}"

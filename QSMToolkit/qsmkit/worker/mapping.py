@@ -38,7 +38,8 @@ def survey(job: Parcel, progress: Progress) -> Parcel:
         chosen = job.values["scan"] | {"choice": answer["choice"] if len(scans) > 1 else None}
         job = Parcel({**job.values, "scan": chosen})
     try:
-        answer["found"] = describe_assembled(CURRENT.pipeline(job, portion(progress, 0.3, 1)).scan)
+        scan = CURRENT.echoes(job, portion(progress, 0.3, 1))
+        answer |= {"found": describe_assembled(scan), "echo_times": scan.echo_times}
     except InputError as error:
         answer["problem"] = str(error)
     return Parcel(answer)
@@ -49,10 +50,11 @@ def run(job: Parcel, progress: Progress) -> Parcel:
 
     pipeline, maps = mapped(job, portion(progress, 0, 0.95))
     progress(0.95, "Drawing the report")
-    assessment = assess(maps)
+    assessment, is_first = assess(maps), pipeline.runs == 1
     values = {
         "found": describe_assembled(pipeline.scan),
         "computed": pipeline.computed,
+        "is_first": is_first,
         "verdict": assessment.verdict,
         "warnings": assessment.warnings,
         "report": report_page(maps, assessment, _measured(job, maps)),

@@ -9,9 +9,9 @@ from pathlib import Path
 from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Scan
-from qsmkit.io.scans.assemble import assemble_scan
-from qsmkit.io.scans.images import COMPONENTS
+from qsmkit.core.scan import Magnitudes, Scan
+from qsmkit.io.scans.assemble import assemble_magnitudes, assemble_scan, image_in_memory
+from qsmkit.io.scans.images import COMPONENTS, Acquisition
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.worker.exchange import Parcel
@@ -25,19 +25,25 @@ class CurrentScan:
     """
 
     def __init__(self) -> None:
+        self._scan: Scan | Magnitudes | None = None
         self._pipeline: Pipeline | None = None
         self._key: object = None
 
-    def forget(self) -> None:
-        self._pipeline = None
+    def echoes(self, job: Parcel, progress: Progress) -> Scan | Magnitudes:
+        """Magnitudes alone are accepted where `values["phase_optional"]` is set."""
+        images = [v for role, v in job.volumes.items() if role.split("-")[0] in COMPONENTS]
+        entries = [job.values.get(name) for name in ("scan", "scan_notices", "phase_optional")]
+        named = json.dumps(entries), fingerprint(*images)
+        if self._scan is None or self._key != (named, _stamps(self._scan)):
+            self._scan = self._pipeline = None  # Frees their memory before the next is read.
+            self._scan = _read(job, progress)
+            self._key = named, _stamps(self._scan)
+        return self._scan
 
     def pipeline(self, job: Parcel, progress: Progress) -> Pipeline:
-        images = [v for role, v in job.volumes.items() if role.split("-")[0] in COMPONENTS]
-        named = json.dumps([job.values["scan"], job.values["scan_notices"]]), fingerprint(*images)
-        if self._pipeline is None or self._key != (named, _stamps(self._pipeline.scan)):
-            self.forget()  # Frees its memory before the next is read.
-            self._pipeline = Pipeline(_read(job, progress))
-            self._key = named, _stamps(self._pipeline.scan)
+        scan = self.echoes(job, progress)
+        assert isinstance(scan, Scan)
+        self._pipeline = self._pipeline or Pipeline(scan)
         return self._pipeline
 
 
@@ -51,33 +57,42 @@ def request_in(job: Parcel) -> ScanRequest | None:
     return ScanRequest.from_dict(entries) if on_disk else None
 
 
-def _read(job: Parcel, progress: Progress) -> Scan:
+def _read(job: Parcel, progress: Progress) -> Scan | Magnitudes:
     if request := request_in(job):
-        from qsmkit.io.scans.reading import read_scan  # It needs nibabel, which Slicer lacks.
+        from qsmkit.io.scans import reading  # It needs nibabel, which Slicer lacks.
 
-        scan = read_scan(request, progress)
+        read = reading.read_echoes if job.values.get("phase_optional") else reading.read_scan
+        scan = read(request, progress)
     else:
-        entries = job.values["scan"]
-        magnitude, phase, real, imaginary = (
-            [volume for role, volume in job.volumes.items() if role.startswith(f"{name}-")]
-            for name in ("magnitude", "phase", "real", "imaginary")
-        )
-        scan = assemble_scan(
-            magnitude=magnitude,
-            phase=phase,
-            real=real,
-            imaginary=imaginary,
-            echo_times=entries["echo_times"],
-            field_strength=entries["field_strength"],
-            b0_direction=entries["b0_direction"],
-            settings=ImportSettings.from_dict(entries["settings"]),
-            progress=progress,
-        )
+        scan = _from_scene(job, progress)
     typed = (Note(text) if is_note else text for text, is_note in job.values["scan_notices"])
     return replace(scan, notices=(*typed, *scan.notices))
 
 
-def _stamps(scan: Scan) -> list[object]:
+def _from_scene(job: Parcel, progress: Progress) -> Scan | Magnitudes:
+    entries = job.values["scan"]
+    settings = ImportSettings.from_dict(entries["settings"])
+    magnitude, phase, real, imaginary = (
+        [volume for role, volume in job.volumes.items() if role.startswith(f"{name}-")]
+        for name in ("magnitude", "phase", "real", "imaginary")
+    )
+    if job.values.get("phase_optional") and not (phase or real or imaginary):
+        images = [image_in_memory("magnitude", volume, Acquisition()) for volume in magnitude]
+        return assemble_magnitudes(images, entries["echo_times"], settings, progress)
+    return assemble_scan(
+        magnitude=magnitude,
+        phase=phase,
+        real=real,
+        imaginary=imaginary,
+        echo_times=entries["echo_times"],
+        field_strength=entries["field_strength"],
+        b0_direction=entries["b0_direction"],
+        settings=settings,
+        progress=progress,
+    )
+
+
+def _stamps(scan: Scan | Magnitudes) -> list[object]:
     return [_stamp(path) for path in scan.files]
 
 

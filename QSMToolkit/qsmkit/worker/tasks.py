@@ -12,7 +12,7 @@ from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
-from qsmkit.worker import comparing, mapping
+from qsmkit.worker import comparing, denoising, mapping
 from qsmkit.worker.exchange import Channel, Parcel
 from qsmkit.worker.tuning import TUNING
 
@@ -71,6 +71,8 @@ TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "tune": TUNING.tune,
     "sweep": TUNING.sweep,
     "compare": comparing.compare,
+    "denoise-preview": denoising.preview,
+    "denoise": denoising.denoise,
     "sources": _sources,
     "before-and-after": _before_and_after,
 }

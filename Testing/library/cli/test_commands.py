@@ -153,7 +153,7 @@ def test_without_a_display_the_demo_writes_pictures_and_view_says_why(folder, mo
     assert "there is no display" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("command", ["demo", "view", "run", "bands", "invert"])
+@pytest.mark.parametrize("command", ["demo", "view", "run", "denoise", "bands", "invert"])
 def test_help_prints_on_an_ascii_console(command):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     arguments = [sys.executable, "-m", "qsmkit", command, "--help"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qsmkit.core.memory import require_memory
 from qsmkit.core.notices import Note
 from qsmkit.core.orientation import aligned
 from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Scan
+from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA, check_acquisition
 from qsmkit.core.volume import Array, Vector, Volume
 from qsmkit.io.scans import phase_checks
@@ -54,7 +55,7 @@ def assemble_scan(
     """
     acquisition = Acquisition(vendor=vendor_of(manufacturer))
     images = [
-        _in_memory(component, volume, acquisition)
+        image_in_memory(component, volume, acquisition)
         for component, given in zip(COMPONENTS, (magnitude, phase, real, imaginary), strict=True)
         for volume in ([given] if isinstance(given, Volume) else given)
     ]
@@ -116,7 +117,28 @@ def assemble_images(
     )
 
 
-def _in_memory(component: str, volume: Volume, acquisition: Acquisition) -> Image:
+def assemble_magnitudes(
+    images: Sequence[Image],
+    echo_times: Sequence[float],
+    settings: ImportSettings,
+    progress: Progress,
+) -> Magnitudes:
+    check_acquisition(echo_times, None)
+    layout = lay_out(images, tuple(map(float, echo_times)), settings, needs_phase=False)
+    first, notices = _images(layout, "magnitude")[0], list(layout.notices)
+    shape = (*layout.grid.shape, len(layout.echo_times), layout.coil_count)
+    require_memory(first.name, shape, _BYTES_PER_VOXEL)
+    values = _load(layout, "magnitude", notices, progress)
+    _zero_undefined(values, values, first, notices)
+    return Magnitudes(
+        magnitude=replace(first.header, data=values if layout.coil_count > 1 else values[..., 0]),
+        echo_times=layout.echo_times,
+        notices=tuple(notices),
+        files=tuple(sorted({path for image in images for path in image.files})),
+    )
+
+
+def image_in_memory(component: str, volume: Volume, acquisition: Acquisition) -> Image:
     if volume.data.dtype.kind not in "iuf":
         cause = "its voxels are not real numbers"
         raise InputError(volume.name, cause, "Give each component as a scalar volume")

@@ -6,23 +6,25 @@ import math
 
 import numpy as np
 
-from qsmkit.core.scan import Scan
+from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.volume import describe_shape
 from qsmkit.io.echo_times import describe_echo_times
 
 
-def describe_assembled(scan: Scan) -> list[str]:
+def describe_assembled(scan: Scan | Magnitudes) -> list[str]:
     """What the scan is, followed by what was guessed. No line names a file or a patient."""
     grid = scan.magnitude.grid
     cosines = np.abs(np.asarray(grid.b0_direction) @ grid.affine[:3, :3]) / grid.voxel_size
     axis = int(cosines.argmax())
     tilt = math.degrees(math.acos(min(1.0, cosines[axis])))
     voxel = " x ".join(f"{size:.3g}" for size in grid.voxel_size)
-    coils = scan.phase.data.shape[4:]
+    coils = scan.magnitude.data.shape[4:]
     return [
         f"Matrix: {describe_shape(grid.shape)} voxels of {voxel} mm.",
         f"Echo times: {describe_echo_times(scan.echo_times)}.",
-        f"B0: {scan.field_strength:.4g} T, tilted {tilt:.0f} degrees from axis {axis + 1}.",
+        f"B0: {scan.field_strength:.4g} T, tilted {tilt:.0f} degrees from axis {axis + 1}."
+        if isinstance(scan, Scan)
+        else "There is no phase, so the magnitude is taken alone.",
         f"Coils: {coils[0]}, uncombined." if coils else "Coils: combined.",
         *scan.notices,
     ]

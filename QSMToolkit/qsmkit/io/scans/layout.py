@@ -47,9 +47,15 @@ class Layout:
     notices: tuple[str, ...]
 
 
-def lay_out(images: Sequence[Image], typed: Sequence[float], settings: ImportSettings) -> Layout:
+def lay_out(
+    images: Sequence[Image],
+    typed: Sequence[float],
+    settings: ImportSettings,
+    *,
+    needs_phase: bool = True,
+) -> Layout:
     """`typed` echo times follow the order of `images`, or that of their headers if both rise."""
-    pair = choose_pair(images, settings.components)
+    pair = choose_pair(images, settings.components) if needs_phase else {"magnitude": [*images]}
     used = [image for images in pair.values() for image in images]
     for image in used:
         _check_image(image)
@@ -207,7 +213,8 @@ def _fourth_axis_counts_coils(
 
 
 def _check_counts(parts: dict[str, Coils]) -> None:
-    (fewer, few), (more, many) = sorted(parts.items(), key=lambda part: len(part[1]))
+    by_coils = sorted(parts.items(), key=lambda part: len(part[1]))
+    (fewer, few), (more, many) = by_coils[0], by_coils[-1]
     if len(few) != len(many):
         raise InputError(
             few[0][0].image.name,

@@ -13,9 +13,9 @@ import numpy as np
 from qsmkit.core.errors import InputError
 from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Scan
+from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.io.dicom import is_dicom
-from qsmkit.io.scans.assemble import assemble_images
+from qsmkit.io.scans.assemble import assemble_images, assemble_magnitudes
 from qsmkit.io.scans.candidates import ScanCandidate, Series, pair_series
 from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.dicom_frames import Frame, read_frames
@@ -43,6 +43,15 @@ def read_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
     """Read a scan. Whatever its headers rule out is refused before any voxel is loaded."""
     selection = _select(request, portion(progress, 0, 0.3))
     return _read(request, selection, portion(progress, 0.3, 1))
+
+
+def read_echoes(request: ScanRequest, progress: Progress = silent) -> Scan | Magnitudes:
+    """Like `read_scan`, but magnitudes that have no phase beside them are read too."""
+    selection = _select(request, portion(progress, 0, 0.3), needs_phase=False)
+    if any(image.component != "magnitude" for image in selection.images):
+        return _read(request, selection, portion(progress, 0.3, 1))
+    share = portion(progress, 0.3, 1)
+    return assemble_magnitudes(selection.images, request.echo_times, request.settings, share)
 
 
 def describe_scan(request: ScanRequest, progress: Progress = silent) -> list[str]:
@@ -89,7 +98,7 @@ def _check_echo_numbers(images: Sequence[Image]) -> tuple[str, ...]:
     return ()
 
 
-def _select(request: ScanRequest, progress: Progress) -> _Selection:
+def _select(request: ScanRequest, progress: Progress, *, needs_phase: bool = True) -> _Selection:
     if request.folder is None:
         for path in itertools.chain(*request.files.values()):
             if not image_stem(path) and is_dicom(path):
@@ -98,6 +107,8 @@ def _select(request: ScanRequest, progress: Progress) -> _Selection:
 
     series, damaged = _survey(request.folder, progress)
     candidates = pair_series(series)
+    if not (candidates or needs_phase) and [one.components for one in series] == [{"magnitude"}]:
+        return _Selection(series[0].images)
     if not candidates:
         raise _why_no_scan(request.folder, series, damaged)
     candidate = _choose(request.folder, candidates, request.choice)

@@ -1,0 +1,1 @@
+"""MRML without Qt."""

@@ -1,0 +1,138 @@
+"""`qsmkit denoise`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qsmkit.cli.console import print_notices, progress_bar
+from qsmkit.cli.options import add_parameter_options, given
+from qsmkit.cli.scans import (
+    add_scan_arguments,
+    add_step_options,
+    chosen_settings,
+    scan_request,
+    step_parameters,
+)
+from qsmkit.core.notices import notes_among, warnings_among
+from qsmkit.core.progress import portion
+from qsmkit.core.scan import Magnitudes, Scan
+from qsmkit.core.volume import SCANNER_B0, Volume
+from qsmkit.denoise.denoising import DEFAULT_METHOD, denoising_methods
+from qsmkit.denoise.result import Denoised
+from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.io.scans.reading import read_echoes
+from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.volumes import read_volume, write_in_place
+from qsmkit.pipeline.denoising import MAPS, denoise_and_fit
+from qsmkit.pipeline.job import with_import_settings
+from qsmkit.pipeline.settings import RunSettings
+from qsmkit.pipeline.steps import STEPS
+
+_UNITS = {"magnitude": "", "phase": "rad", "residual": ""} | {
+    name: one.unit for name, one in MAPS.items()
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s SCAN --out DIR [options]"
+    add_scan_arguments(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for results")
+    parser.add_argument(
+        "--method",
+        choices=list(denoising_methods()),
+        default=DEFAULT_METHOD,
+        help=f"(default: {DEFAULT_METHOD})",
+    )
+    parser.add_argument(
+        "--noise",
+        metavar="N|FILE",
+        help="the known standard deviation of the real part, or a map of it",
+    )
+    add_parameter_options(parser, "denoising", step_parameters(STEPS["denoise"]))
+    add_step_options(parser, STEPS["import"])
+
+
+def run(options: argparse.Namespace) -> None:
+    parameters = given(options, step_parameters(STEPS["denoise"]))
+    settings = chosen_settings(options, STEPS["import"], RunSettings())
+    settings.choose("denoise", options.method, **parameters)  # Refuses a bad parameter now.
+    request, typed_notices = scan_request(options)
+    noise = _noise(options.noise)
+    out = options.out
+    with staged_outputs(out) as staging:
+        with progress_bar() as progress:
+            scan = read_echoes(with_import_settings(request, settings), progress)
+        inputs = [*scan.files, Path(noise.name) if isinstance(noise, Volume) else None]
+        protect_inputs(
+            [out / f"{name}{end}" for name in _UNITS for end in (".nii.gz", ".json")], inputs
+        )
+        for name in _UNITS:
+            protect_foreign_record(out / f"{name}.json")
+        notices = (*typed_notices, *scan.notices)
+        print(
+            *describe_assembled(replace(scan, notices=tuple(notes_among(notices)))),
+            sep="\n",
+            file=sys.stderr,
+        )
+
+        with progress_bar() as progress:
+            result = denoise_and_fit(
+                scan, options.method, parameters, noise, portion(progress, 0, 0.7)
+            )
+            denoised = result.denoised
+            volumes = {
+                "magnitude": denoised.magnitude,
+                "residual": denoised.residual,
+                **result.maps,
+            }
+            if isinstance(denoised, Denoised):
+                volumes["phase"] = denoised.scan.phase
+            record = {
+                **_acquisition(scan),
+                "Method": denoised.method,
+                "Parameters": denoised.parameters,
+                "KnownNoise": "map" if isinstance(noise, Volume) else noise,
+                "Notices": (*notices, *denoised.notices),
+            }
+            for done, (name, volume) in enumerate(volumes.items()):
+                progress(0.7 + 0.3 * done / len(volumes), "Writing the results")
+                write_in_place(volume, staging / f"{name}.nii.gz")
+                write_record(
+                    staging / f"{name}.json", {"Units": _UNITS[name] or "arbitrary", **record}
+                )
+    if "phase" not in volumes and (out / "phase.json").exists():  # From an earlier run of ours.
+        (out / "phase.nii.gz").unlink(missing_ok=True)
+        (out / "phase.json").unlink()
+    print_notices(warnings_among(record["Notices"]))
+    sigma = denoised.sigma.data
+    print(f"The median noise level is {np.median(sigma[sigma > 0]) if sigma.any() else 0:.4g}.")
+    print(f"Wrote {out}")
+
+
+def _noise(text: str | None) -> float | Volume | None:
+    if text is None:
+        return None
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return read_volume(text)
+
+
+def _acquisition(scan: Scan | Magnitudes) -> dict[str, Any]:
+    """Enough for `qsmkit run` to take the folder of results as its scan."""
+    entries: dict[str, Any] = {"EchoTime": scan.echo_times}
+    grid = scan.magnitude.grid
+    if isinstance(scan, Scan):
+        entries["MagneticFieldStrength"] = scan.field_strength
+    if not np.allclose(grid.b0_direction, SCANNER_B0):
+        entries["B0_dir"] = np.linalg.solve(
+            grid.affine[:3, :3] / grid.voxel_size, grid.b0_direction
+        ).tolist()
+    return entries

@@ -1,0 +1,79 @@
+"""The jobs of the MPPCADenoise module. They show uncombined coils combined."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qsmkit.core.progress import Progress, portion
+from qsmkit.core.scan import Scan
+from qsmkit.core.volume import Array, Volume
+from qsmkit.denoise.denoising import preview as denoised_slices
+from qsmkit.denoise.result import Denoised
+from qsmkit.fieldmap.coils import combine_coils
+from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.pipeline.denoising import denoise_and_fit, over_coils
+from qsmkit.worker.exchange import Parcel
+from qsmkit.worker.scans import CURRENT
+
+
+def preview(job: Parcel, progress: Progress) -> Parcel:
+    """One echo, denoised only in the three slices through a RAS position or through its centre."""
+    scan, values = CURRENT.echoes(job, progress), job.values
+    grid, echo = scan.magnitude.grid, min(values["echo"], len(scan.echo_times) - 1)
+    voxel = np.array(grid.shape) // 2
+    if values["position"] is not None:
+        nearest = np.rint(np.linalg.solve(grid.affine, [*values["position"], 1])[:3])
+        voxel = np.clip(nearest, 0, np.array(grid.shape) - 1).astype(int)
+    source = scan if isinstance(scan, Scan) else scan.magnitude
+    slices = denoised_slices(
+        source,
+        voxel.tolist(),
+        values["method"],
+        noise=_noise(job),
+        progress=progress,
+        **values["parameters"],
+    )
+    before = _one_echo(scan.magnitude, echo)
+    after = before.copy()
+    for axis, (index, part) in enumerate(zip(voxel, slices, strict=True)):
+        np.moveaxis(after, axis, 0)[index] = _one_echo(part.magnitude, echo).squeeze(axis)
+    arrays = {"before": before, "after": after, "residual": before - after}
+    answer = {
+        "notices": slices[0].notices,
+        "centre": grid.to_ras(voxel).tolist(),
+        "echo_times": scan.echo_times,
+    }
+    return Parcel(answer, {role: scan.magnitude.with_data(data) for role, data in arrays.items()})
+
+
+def denoise(job: Parcel, progress: Progress) -> Parcel:
+    scan, values = CURRENT.echoes(job, portion(progress, 0, 0.1)), job.values
+    share = portion(progress, 0.1, 0.9)
+    result = denoise_and_fit(scan, values["method"], values["parameters"], _noise(job), share)
+    denoised = result.denoised
+    before, after = over_coils(scan.magnitude), over_coils(denoised.magnitude)
+    volumes = {
+        "before": before,
+        "after": after,
+        "residual": after.with_data(before.data - after.data),
+    }
+    if isinstance(scan, Scan) and isinstance(denoised, Denoised):
+        volumes["phase_before"] = combine_coils(scan, portion(progress, 0.9, 0.95)).phase
+        volumes["phase_after"] = combine_coils(denoised.scan, portion(progress, 0.95, 1)).phase
+    answer = {
+        "method": denoised.method,
+        "parameters": denoised.parameters,
+        "found": describe_assembled(scan),
+        "notices": denoised.notices,
+        "echo_times": scan.echo_times,
+        "field_strength": scan.field_strength if isinstance(scan, Scan) else 0.0,
+    }
+    return Parcel(answer, {**volumes, **result.maps})
+
+
+def _noise(job: Parcel) -> float | Volume | None:
+    return job.volumes.get("noise") or job.values["noise"] or None
+
+
+def _one_echo(magnitude: Volume, echo: int) -> Array:
+    return over_coils(magnitude.with_data(magnitude.data[:, :, :, echo : echo + 1])).data[..., 0]

@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+import slicer.util
+from PySide6.QtCore import QPoint
+from PySide6.QtTest import QTest
+
+import qsmkit
+from qsmkit.core.orientation import turned_like
+from qsmkit.denoise.denoising import denoise
+from qsmkit.denoise.spectrum import window_spectrum
+from QSMToolkitLib.scene import nodes
+
+
+@pytest.fixture
+def module():
+    return "MPPCADenoise"
+
+
+@pytest.fixture(scope="module")
+def expected(raw):
+    return denoise(raw.scan)
+
+
+@pytest.fixture
+def previewed(user, raw_folder):
+    user.answer("browse", raw_folder)
+    user.settle()
+    return user
+
+
+@pytest.fixture
+def denoised(previewed):
+    previewed.click("run")
+    previewed.settle()
+    return previewed
+
+
+def values(node, raw):
+    return turned_like(nodes.volume_from_node(node), raw.mask.grid).data
+
+
+def voxel_at(position, raw):
+    return tuple(np.rint(np.linalg.solve(raw.mask.affine, [*position, 1])[:3]).astype(int).tolist())
+
+
+def test_the_preview_comes_at_once_and_follows_the_slices_and_the_echo(previewed, raw, expected):
+    user = previewed
+    names = [user.shown(view).GetName() for view in ("Red", "Red+", "Red3")]
+    assert names == ["Before (preview)", "After (preview)", "Removed (preview)"]
+    heights = []
+    for echo in (0, 3):
+        user.find("echo").setValue(echo)
+        user.scroll("Red")
+        user.settle()
+        user.settle()
+        heights.append(voxel_at(user.logic.views.crossing(), raw)[2])
+        after = values(user.shown("Red+"), raw)[:, :, heights[-1]]
+        assert np.abs(after - expected.magnitude.data[:, :, heights[-1], echo]).max() < 2e-3
+        assert user.pixels("Red3").std() > 20
+    assert heights[0] != heights[1]
+    assert user.find("echoTime").text() == "22 ms"
+
+
+def test_a_run_gives_all_echoes_and_maps_and_a_change_returns_to_the_preview(
+    denoised, raw, expected
+):
+    user = denoised
+    user.find("echo").setValue(4)
+    before, after, removed = (values(user.shown(view), raw) for view in ("Red", "Red+", "Red3"))
+    assert np.allclose(after, expected.magnitude.data[..., 4], atol=1e-4)
+    assert np.allclose(before - after, removed, atol=1e-6)
+    user.shown("Red").GetDisplayNode().SetWindowLevelMinMax(0, 0.5)
+    assert user.shown("Red+").GetDisplayNode().GetWindow() == 0.5
+    inside, shown = raw.mask.data, {}
+    for role in ("sigma", "rank", "r2star", "t2star", "r_squared"):
+        user.click(f"show.{role}")
+        shown[role] = np.median(values(user.shown(), raw)[inside])
+    assert shown["sigma"] == pytest.approx(1 / 60, rel=0.1)
+    assert shown["t2star"] * shown["r2star"] == pytest.approx(1000, rel=0.01)
+    assert shown["r_squared"] > 0.95
+    user.choose("denoise.method", "mppca")
+    user.settle()
+    assert user.shown().GetName() == "Before (preview)"
+
+
+def test_the_plots_follow_the_mouse_also_in_a_reopened_scene(denoised, raw, expected, tmp_path):
+    user = denoised
+    user.find("echo").setValue(2)
+    user.window.session.save_scene(tmp_path / "scene.mrb")
+    user.start_afresh()
+    user.window.open_files([tmp_path / "scene.mrb"])
+    user.settle()
+    assert user.logic.is_current
+    assert user.find("echo").value() == 2
+    canvas = user.window.views["Red+"].canvas
+    QTest.mouseMove(canvas, canvas.rect().center())
+    QTest.mouseMove(canvas, canvas.rect().center() + QPoint(25, 20))
+    user.settle()
+    voxel = voxel_at(user.logic.views.cursor(), raw)
+    before, after, fit = user.panel.cursor.decay.series
+    assert np.allclose(before.y, raw.scan.magnitude.data[voxel])
+    assert np.allclose(np.interp(after.x, fit.x, fit.y), after.y, rtol=0.05)
+    eigenvalues, edge = user.panel.cursor.eigenvalues.series
+    whole = window_spectrum(raw.scan, voxel)
+    assert np.allclose(eigenvalues.y, whole.eigenvalues, rtol=0.01)
+    assert edge.y[0] == pytest.approx(whole.edge, rel=0.1)
+
+
+def test_one_click_hands_the_result_to_the_toolkit(denoised, raw, expected):
+    denoised.click("handOver")
+    denoised.settle()
+    assert "denoised beforehand, by auto" in denoised.find("found").text()
+    denoised.click("run")
+    denoised.settle()
+    chi = qsmkit.process_scan(expected.scan, qsmkit.RunSettings().choose("denoise", "off")).chi.data
+    assert qsmkit.nrmse(values(denoised.shown(), raw), chi, chi != 0) < 1
+
+
+def test_magnitudes_in_the_scene_are_denoised_with_a_known_noise_level(user, raw):
+    for echo in range(5):
+        user.window.session.add_volume(
+            raw.mask.with_data(raw.scan.magnitude.data[..., echo]), f"mag_e{echo}"
+        )
+    user.choose("scanKind", "Volumes in the scene")
+    user.type_into("echoTimes", "4 10 16 22 28")
+    user.expand("Method")
+    user.type_into("noise", "0.02")
+    user.click("run")
+    user.settle()
+    assert np.allclose(slicer.util.arrayFromVolume(user.logic.output("sigma")), 0.02)
+    assert "no phase" in user.find("found").text()
+    assert not user.find("handOver").isEnabled()
+
+
+def test_two_echoes_are_refused_with_the_reason_and_cancel_changes_nothing(
+    previewed, raw, tmp_path
+):
+    user, before = previewed, previewed.snapshot()[:2]
+    user.click("run")
+    user.click("cancel")
+    user.settle()
+    assert user.message == "Cancelled."
+    for name in ("magnitude", "phase"):
+        qsmkit.write_volume(
+            raw.mask.with_data(getattr(raw.scan, name).data[..., :2]), tmp_path / f"{name}.nii"
+        )
+    (tmp_path / "params.json").write_text('{"TE": [4, 10], "B0": 3}')
+    user.answer("browse", tmp_path)
+    assert "it has 2 echoes" in user.message
+    assert user.snapshot()[:2] == before
+
+
+def test_the_modules_own_test_passes(user):
+    import MPPCADenoise
+
+    assert MPPCADenoise.MPPCADenoiseTest("runTest").run().wasSuccessful()
