@@ -32,6 +32,9 @@ import qsmkit.pipeline.job, QSMToolkitLib.mapping.comparing, MPPCADenoiseLib.sce
 qsmkit.RunSettings()
 head = qsmkit.simulate_head(voxel_size=(4, 4, 4))
 assert qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask)).sources
+maps = qsmkit.Comparison([head.chi], head.mask, field=head.field)
+assert maps.table().rows and qsmkit.Tuner
+import qsmkit.pipeline.inspection
 """
     assert "qsmkit.dipolelets.transform" in modules_loaded_by(code)
 

@@ -35,10 +35,10 @@ def fansi_jumps() -> Iterator[Figure]:
     jumped = head.field.with_data(with_jumps(field, inside, (0, 1, 2, 1, 2)))
     weighted, unweighted = as_scan(jumped, head.mask, magnitude), as_scan(jumped, head.mask)
     runs: dict[str, tuple[qsmkit.LocalField, str, dict[str, Any]]] = {
-        "tv, unweighted": (unweighted, "tv", {}),
+        "tv, unweighted": (unweighted, "tv", {"outside": "flat"}),
         "tv": (weighted, "tv", {}),
         "fansi-tv": (weighted, "fansi-tv", {"linear_steps": 0, "tolerance": 0.1}),
-        "tgv, unweighted": (unweighted, "tgv", {}),
+        "tgv, unweighted": (unweighted, "tgv", {"outside": "flat"}),
         "tgv": (weighted, "tgv", {}),
         "fansi-tgv": (weighted, "fansi-tgv", {"linear_steps": 0, "tolerance": 0.1}),
         "nmedi without edges": (weighted, "nmedi", {"edge_share": 0}),

@@ -22,9 +22,9 @@ def iterations() -> Iterator[Figure]:
     """On the whole 160³ grid, without the cropping that a real mask allows."""
     yield Figure("One FFT pair, ms", 1000 * pair_seconds())
     field, everywhere = _cube(), np.ones(CUBE, np.float32)
-    options = {"regularization": 1e-3, "gradient_penalty": 0.06, "data_penalty": 1, "relaxation": 1}
     for name, nonlinear in (("tv", False), ("fansi-tv", True)):
-        solver = TvAdmm(field.grid, field.data, everywhere, everywhere > 0, **options)
+        solver = TvAdmm(field.grid, field.data, everywhere > 0, data_penalty=1, relaxation=1)
+        solver.tune(everywhere, None, regularization=1e-3, gradient_penalty=0.06)
         step = partial(solver.step, nonlinear=nonlinear)
         yield Figure(f"One iteration of {name}, 160³, pairs", pairs(step, 20), at_most=4)
 

@@ -32,8 +32,13 @@ def test_jumps_are_among_the_top_sources(shared_data):
     assert np.count_nonzero((ranks >= 1) & (ranks <= 20)) >= 9
 
 
-def test_default_on_the_real_brain(shared_data):
-    field, mask, cosmos = load(shared_data / "challenge2016", "localfield", "mask", "chimap")
-    scan = qsmkit.prepare_field(field, mask)
+@pytest.mark.parametrize("with_magnitude", [False, True])
+def test_default_on_the_real_brain(shared_data, with_magnitude):
+    names = "localfield", "mask", "magnitude", "chimap", "regions"
+    field, mask, magnitude, cosmos, regions = load(shared_data / "challenge2016", *names)
+    scan = qsmkit.prepare_field(field, mask, magnitude=magnitude if with_magnitude else None)
     assert scan.notices == ()
-    assert metrics.nrmse(qsmkit.invert(scan).chi.data, cosmos.data, mask.data) <= 80
+    maps = qsmkit.invert(scan).chi.data, cosmos.data
+    assert metrics.nrmse(*maps, mask.data) <= 68
+    assert metrics.xsim(*maps, mask.data) >= 0.48
+    assert metrics.region_slope(*maps, regions.data) >= 0.8

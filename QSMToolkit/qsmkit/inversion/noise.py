@@ -15,8 +15,8 @@ from qsmkit.inversion.problem import Problem
 
 _MEDIAN_PER_SD = 0.6745
 _MOST_SAMPLES = 200_000
-# In simulated heads, the mask's edge spreads up to this share of the far band into the near one.
-_LEAKAGE = 0.13
+# Anatomy cut by the mask spreads 0.06 to 0.12 of the far band into the near one. This is more.
+_LEAKAGE = 0.16
 _LEVEL_PER_MODEL_ERROR = 0.12
 
 
@@ -27,7 +27,8 @@ class Noise:
     `level` is the near-cone signal of the two finest scales. `sd` is that of the white noise
     which would give the finest one, and `weighted_sd` the same for the field times its weight.
     `model_error` is what the second scale holds beyond that noise, on the same footing: in a
-    living brain, anisotropy and microstructure. `mean_weight` is the mean square precision.
+    living brain, anisotropy and microstructure. `offset` and `spread` are the field's own median
+    and sd. `mean_weight`, which has no unit, is the mean square precision.
     """
 
     level: float
@@ -35,6 +36,8 @@ class Noise:
     weighted_sd: float
     model_error: float
     mean_weight: float
+    offset: float
+    spread: float
 
     @property
     def misfit(self) -> float:
@@ -60,7 +63,8 @@ def robust_sd(values: Array) -> float:
 def _measure(problem: Problem) -> Noise:
     field, mask, voxels = problem.repaired_field(), problem.mask, sampled(problem.mask)
     # An offset carries no information, but would make a step at the mask's edge.
-    centred = np.where(mask, field.data - np.median(field.data.take(voxels)), np.float32(0))
+    offset = np.median(field.data.take(voxels))
+    centred = np.where(mask, field.data - offset, np.float32(0))
     transform = Dipolelets(field.with_data(centred))
     bands = (0, 0), (1, 0), (1, 2)
     fine, near, far = (transform.band(*band).take(voxels) for band in bands)
@@ -73,6 +77,8 @@ def _measure(problem: Problem) -> Noise:
         weighted_sd=robust_sd(fine * precision) / gains[0],
         model_error=math.sqrt(max(near_sd**2 - sd**2 - (_LEAKAGE * far_sd) ** 2, 0)),
         mean_weight=float(np.square(precision).mean()),
+        offset=float(offset),
+        spread=robust_sd(centred.take(voxels)),
     )
 
 

@@ -18,14 +18,16 @@ class Problem:
     """A field in ppm, cropped and padded for FFTs, with how far each voxel can be trusted.
 
     `precision` comes from the magnitude: 1 for typical tissue, and 0 outside the mask.
-    `excluded` is None when nobody has said which voxels are errors. `memo` holds what was
-    derived from these arrays, so a changed copy gets a new one, but shares the `workspace`.
+    `surroundings` are the voxels that the scan covers and the mask does not. `excluded` is None
+    when nobody has said which voxels are errors. `memo` holds what was derived from these
+    arrays, so a changed copy gets a new one, but shares the `workspace`.
     """
 
     field: Volume
     mask: Array
     precision: Array
     magnitude: Array | None = None
+    surroundings: Array | None = None
     excluded: Array | None = None
     radians_per_ppm: float | None = None
     workspace: Workspace = attribute(default_factory=Workspace)

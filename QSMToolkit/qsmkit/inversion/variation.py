@@ -15,6 +15,7 @@ from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices
 from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rule, iterate
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.operators import residual_norm
+from qsmkit.inversion.outside import OutsideSettings, extended_field, extended_weight
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
 _REGULARIZATION_PER_NOISE = 0.52
@@ -40,8 +41,8 @@ class VariationWeight(ChoiceSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TvSettings(StopSettings, EdgeSettings, VariationWeight):
-    """λ, the edges, and when to stop."""
+class TvSettings(StopSettings, OutsideSettings, EdgeSettings, VariationWeight):
+    """λ, the edges, the mask's surroundings, and when to stop."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +104,7 @@ def solve_total_variation(
     kind = TgvAdmm if second else TvAdmm
 
     def make() -> TvAdmm:
-        field = problem.field.data * np.float32(scale) if radians_per_ppm else problem.field.data
+        field = extended_field(problem) * np.float32(scale)
         relaxation = 1.0 if radians_per_ppm else _LINEAR_RELAXATION
         return kind(grid, field, problem.mask, data_penalty=data_penalty, relaxation=relaxation)
 
@@ -111,7 +112,7 @@ def solve_total_variation(
         solver = problem.workspace.solver((kind, scale, linear_steps), make)
         factor = min(max(regularization / by_noise, 1), _LARGEST_PENALTY_FACTOR)
         solver.tune(
-            weight,
+            extended_weight(problem, weight, settings),
             levels,
             regularization=regularization * scale,
             gradient_penalty=penalty * factor,

@@ -112,6 +112,7 @@ def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
         mask=mask,
         precision=box.crop(_precision(scan)),
         magnitude=None if scan.magnitude is None else box.crop(scan.magnitude.data),
+        surroundings=box.crop(~scan.mask.data),
         excluded=None if exclude is None else box.crop(_excluded(exclude, scan)),
         radians_per_ppm=phase_scale,
     )

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from qsmkit.core.kspace import difference_symbol, dipole_kernel
 from qsmkit.inversion import kernels
 from qsmkit.inversion.admm import TvAdmm
+from qsmkit.inversion.generalized.admm import TgvAdmm
 from support.grids import GRIDS, noise
+from support.matrices import TINY_GRIDS, dipole_matrix, gradient_matrices, tiny
 
 OPTIONS = {"regularization": 0.02, "gradient_penalty": 0.1, "data_penalty": 0.5, "relaxation": 1.5}
 
@@ -39,7 +41,14 @@ def textbook_admm(
 
 
 def solver_for(volume, weight):
-    return TvAdmm(volume.grid, volume.data, weight, weight > 0, **OPTIONS)
+    return tuned(TvAdmm, volume, weight, None)
+
+
+def tuned(kind, volume, weight, levels, **more):
+    fixed = {name: OPTIONS[name] for name in ("data_penalty", "relaxation")}
+    solver = kind(volume.grid, volume.data, weight > 0, **fixed)
+    solver.tune(weight, levels, **{n: v for n, v in OPTIONS.items() if n not in fixed}, **more)
+    return solver
 
 
 @pytest.mark.parametrize("name", GRIDS)
@@ -76,3 +85,50 @@ def test_a_step_allocates_no_array(head, nonlinear):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < head.field.data.nbytes / 20
+
+
+def dense_admm(operator, penalties, field, weight, limits, steps):
+    """ADMM for any stack of matrices whose first block is the data's, and the rest L1 terms."""
+    inverse = np.linalg.pinv(operator.T @ (penalties[:, None] * operator), 1e-10, hermitian=True)
+    z, s = np.zeros((2, len(operator)))
+    data, relaxation, mu = slice(field.size), OPTIONS["relaxation"], OPTIONS["data_penalty"]
+    for _ in range(steps):
+        unknowns = inverse @ (operator.T @ (penalties * (z - s)))
+        target = relaxation * (operator @ unknowns) + (1 - relaxation) * z + s
+        z = np.sign(target) * np.maximum(np.abs(target) - limits, 0)
+        z[data] = (weight**2 * field + mu * target[data]) / (weight**2 + mu)
+        s = target - z
+    return unknowns
+
+
+@pytest.mark.parametrize("name", TINY_GRIDS)
+@pytest.mark.parametrize("kind", [TvAdmm, TgvAdmm])
+def test_edge_weights_and_the_second_order_follow_dense_matrices(name, kind):
+    field, weight = tiny(name), np.clip(tiny(name, 1).data, 0, 1)
+    levels = np.random.default_rng(2).integers(0, 256, (3, *field.data.shape), np.uint8)
+    size, gradients, length = field.data.size, gradient_matrices(field.grid), 1.5
+    weigh, first = OPTIONS["regularization"], OPTIONS["gradient_penalty"]
+    operator = np.vstack([dipole_matrix(field.grid), *gradients])
+    penalties = np.repeat([OPTIONS["data_penalty"], first], [size, 3 * size])
+    costs = np.concatenate([np.zeros(size), weigh * levels.ravel() / 255])
+    if kind is TgvAdmm:
+        picks = np.eye(3 * size).reshape(3, size, -1)
+        pairs = [(a, b) for a in range(3) for b in range(3)]
+        tensor = (
+            np.vstack([gradients[b] @ picks[a] + gradients[a] @ picks[b] for a, b in pairs]) / 2
+        )
+        slopes = np.vstack([np.zeros((size, 3 * size)), -np.eye(3 * size), tensor])
+        operator = np.hstack([np.pad(operator, ((0, 9 * size), (0, 0))), slopes])
+        penalties = np.append(penalties, np.full(9 * size, first * length**2))
+        costs = np.append(costs, np.full(9 * size, weigh * length))
+    solver = tuned(
+        kind, field, weight, levels, **{"ramp_length": length} if kind is TgvAdmm else {}
+    )
+    for _ in range(8):
+        solver.step()
+    unknowns = dense_admm(
+        operator, penalties, field.data.ravel(), weight.ravel(), costs / penalties, 8
+    )
+    np.testing.assert_allclose(solver.chi.ravel(), unknowns[:size], atol=2e-3)
+    expected_norm = costs @ np.abs(operator @ unknowns) / weigh
+    assert solver.regularizer_norm() == pytest.approx(expected_norm, rel=1e-3)

@@ -11,6 +11,7 @@ from qsmkit.core.progress import Progress
 from qsmkit.core.volume import Array
 from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rule, iterate
 from qsmkit.inversion.operators import residual_norm
+from qsmkit.inversion.outside import OutsideSettings, extended_field, extended_weight
 from qsmkit.inversion.phase import assumed_phase_scale
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DescentSettings(StopSettings):
+class DescentSettings(StopSettings, OutsideSettings):
     tolerance: float = inherited(StopSettings, "tolerance", 0.3)
     max_iterations: int = inherited(StopSettings, "max_iterations", 300)
 
@@ -27,14 +28,15 @@ class DescentSettings(StopSettings):
 def descent_for(problem: Problem) -> Descent:
     from qsmkit.inversion.descent.solver import Descent
 
-    arrays = problem.field.grid, problem.field.data, problem.mask
-    scale = assumed_phase_scale(problem)[0]
-    return problem.workspace.solver(Descent, lambda: Descent(*arrays, scale))
+    grid, scale = problem.field.grid, assumed_phase_scale(problem)[0]
+    return problem.workspace.solver(
+        Descent, lambda: Descent(grid, extended_field(problem), problem.mask, scale)
+    )
 
 
 def descend(
     problem: Problem,
-    settings: StopSettings,
+    settings: DescentSettings,
     progress: Progress,
     *,
     penalty: Array | float,
@@ -44,7 +46,7 @@ def descend(
     """Run `Descent` with this penalty and these bounds, until the map stops changing."""
     solver, weight = descent_for(problem), problem.weight()
     scale, notices = assumed_phase_scale(problem)
-    solver.tune(weight, penalty, bounds)
+    solver.tune(extended_weight(problem, weight, settings), penalty, bounds)
     return iterate(
         problem,
         progress,

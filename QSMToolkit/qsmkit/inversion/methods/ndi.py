@@ -11,7 +11,7 @@ from qsmkit.inversion.operators import norm
 from qsmkit.inversion.problem import Problem, Solution
 
 # Stopping early damps the map as well.
-_SHARE_OF_DAMPING = 0.1
+_SHARE_OF_DAMPING = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
