@@ -85,7 +85,9 @@ def fansi_seven_tesla() -> Iterator[Figure]:
     inside = np.linalg.norm(positions / np.array([70, 88, 54], np.float32), axis=-1) < 1
     field = np.random.default_rng(0).standard_normal(shape, np.float32) * np.float32(0.002)
     for value, position in _LESIONS.items():
-        field += value / 5 * sphere_field(positions - np.float32(position), _LESION_RADIUS_MM)
+        field += (
+            value / 5 * sphere_field(positions - np.array(position, np.float32), _LESION_RADIUS_MM)
+        )
     del positions
     affine = np.diag([*voxel_size, 1])
     with tempfile.TemporaryDirectory() as scratch:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.csv:
         others = options.reference, options.mask, options.regions, options.field
-        protect_inputs([options.csv], [*options.maps, *others])
+        protect_inputs([options.csv], [*options.maps, *others], "--csv")
     maps = [read_volume(path) for path in options.maps]
     if options.b0_direction:
         maps = [replace(chi, b0_direction=tuple(options.b0_direction)) for chi in maps]

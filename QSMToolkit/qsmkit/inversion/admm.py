@@ -19,13 +19,14 @@ class TvAdmm:
 
     ρ(r) is r²/2, or 1 − cos r when `nonlinear`. The splittings are z₁ = ∇χ and z₂ = F⁻¹DFχ, with
     the penalty `data_penalty` on the second (Milovic et al., Magn Reson Med 80:814).
-    A step takes two FFT pairs, and allocates no array when pyFFTW is installed.
+    A step takes two FFT pairs, and allocates no array when pyFFTW is installed. `strongest`
+    is the largest λ that has shaped the state.
     """
 
     def __init__(
         self, grid: Grid, field: Array, mask: Array, *, data_penalty: float, relaxation: float
     ) -> None:
-        self.steps = 0
+        self.steps, self.strongest = 0, 0.0
         self._grid = grid
         self._fft = fft = RealFft(grid.shape, repeated=True)
         self._field = np.ascontiguousarray(field, np.float32)
@@ -37,7 +38,7 @@ class TvAdmm:
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._gradient_state = np.zeros((3, *grid.shape), np.float32)
         self._carry, self._stiffness = fft.new_image(), fft.new_image()
-        self._limits = np.zeros(3, np.float32)
+        self._limits, self._regularization = np.zeros(3, np.float32), 0.0
 
     def tune(
         self, weight: Array, levels: Array | None, *, regularization: float, gradient_penalty: float
@@ -53,7 +54,9 @@ class TvAdmm:
         if self.steps:
             for axis, (old, new) in enumerate(zip(self._limits, limits, strict=True)):
                 self._scale_multiplier(self._gradient_state[axis], self._levels[axis], old, new)
-        self._limits = limits
+            self._scale_data_multiplier(regularization / self._regularization)
+        self._limits, self._regularization = limits, regularization
+        self.strongest = max(self.strongest, regularization)
         even = self._gradient_state.shape, FULL_LEVEL, np.uint8
         self._levels: Array = np.full(*even) if levels is None else levels
 
@@ -99,6 +102,11 @@ class TvAdmm:
     def _solve_spectra(self) -> None:
         pairs = (spectrum.view(np.float32) for spectrum in self._spectra)
         in_slabs(kernels.solve_spectra, len(self.chi), *pairs, self._dipole, self._inverse)
+
+    def _scale_data_multiplier(self, factor: float) -> None:
+        """The multipliers balance each other, so this one grows with λ as the others do."""
+        state = self._model, self._carry, self._relaxation, np.float32(factor)
+        in_slabs(kernels.scale_data_multiplier, len(self.chi), *state)
 
     @staticmethod
     def _scale_multiplier(state: Array, levels: Array, old: np.float32, new: np.float32) -> None:

@@ -139,6 +139,20 @@ def advance_linear_data(
 
 
 @kernel
+def scale_data_multiplier(
+    start: int, stop: int, model: Array, carry: Array, relaxation: float, factor: float
+) -> None:
+    """Multiply s by `factor` in model = z − s and in carry = s + (1 − α) z."""
+    for i in range(start, stop):
+        out, kept = model[i].ravel(), carry[i].ravel()
+        for k in range(out.size):
+            fitted = (out[k] + kept[k]) / (float32(2) - relaxation)
+            growth = (factor - float32(1)) * (fitted - out[k])
+            out[k] -= growth
+            kept[k] += growth
+
+
+@kernel
 def wrapped(angle: float) -> float:
     turn = _PI + _PI
     return angle - turn * np.floor(angle / turn + float32(0.5))

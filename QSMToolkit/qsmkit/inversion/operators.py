@@ -40,7 +40,7 @@ def residual_norm(
         half = np.float32(radians_per_ppm / 2)
         residual = np.sin(half * residual) / half
     residual *= weight
-    return norm(residual) / math.sqrt(max(np.count_nonzero(weight), 1))
+    return norm(residual) / math.sqrt(int(np.count_nonzero(weight)) or 1)
 
 
 def norm(values: Array) -> float:

@@ -27,6 +27,8 @@ _LINEAR_DATA_PENALTY = 0.4
 _NONLINEAR_DATA_PENALTY = 1.0
 # Over-relaxation makes the nonlinear, non-convex problem oscillate, so that one goes without.
 _LINEAR_RELAXATION = 1.5
+# Heavy TGV leaves broad ramps, which a much lighter one takes longer to undo than to start anew.
+_LARGEST_WARM_DROP = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +112,10 @@ def solve_total_variation(
 
     def solve(regularization: float, report: Progress) -> Solution:
         solver = problem.workspace.solver((kind, scale, linear_steps), make)
+        if second and solver.strongest > _LARGEST_WARM_DROP * regularization * scale:
+            del solver
+            problem.workspace.restart()
+            solver = problem.workspace.solver((kind, scale, linear_steps), make)
         factor = min(max(regularization / by_noise, 1), _LARGEST_PENALTY_FACTOR)
         solver.tune(
             extended_weight(problem, weight, settings),

@@ -39,12 +39,14 @@ def staged_outputs(folder: Path) -> Iterator[Path]:
                 path.rmdir()
 
 
-def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+def protect_inputs(
+    outputs: Iterable[Path], inputs: Iterable[Path | None], option: str = "--out"
+) -> None:
     existing = [path for path in inputs if path and path.exists()]
     for output in outputs:
         if output.exists() and any(output.samefile(path) for path in existing):
             raise InputError(
-                output, "it is an input, and would be overwritten", "Choose another --out"
+                output, "it is an input, and would be overwritten", f"Choose another {option}"
             )
 
 

@@ -159,7 +159,7 @@ class Comparison:
         volume, grid = three_dimensional(volume), self._target.grid
         self._notices += [f"{volume.name}: {notice}" for notice in volume.notices]
         known = np.abs(volume.data) < np.float32(_LARGEST_VALUE)
-        data = np.where(known, volume.data, 0).astype(np.float32)
+        data: Array = np.where(known, volume.data, 0).astype(np.float32)
         if not volume.grid.matches(grid):
             # Dividing by the coverage keeps the values at the volume's rim from fading.
             coverage = resample(volume.with_data(known.astype(np.float32)), grid, nearest=False)

@@ -79,7 +79,7 @@ class Tuner:
         """Reconstruct, starting from where the last solve of this solver ended or was cancelled.
 
         A warm solve meets the same stopping rule as `invert`, but by another path, so their maps
-        differ by a few per cent. After `restart` they are equal.
+        can differ by a tenth at the default tolerance. After `restart` they are equal.
         """
         chosen, workspace = inversion_method(method), self._problem.workspace
         settings = chosen.settings.from_dict(parameters or {})

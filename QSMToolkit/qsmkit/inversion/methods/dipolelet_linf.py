@@ -11,7 +11,7 @@ from qsmkit.inversion.problem import Problem, Solution
 
 @dataclass(frozen=True, kw_only=True)
 class DipoleletLinfSettings(BandRegularizerSettings):
-    bound: float = inherited(BandChoice, "bound", 0.0015)
+    bound: float = inherited(BandChoice, "bound", 0.004)
     band_damping: float = parameter(
         0.0,
         "Band damping",
