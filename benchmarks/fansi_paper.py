@@ -12,12 +12,15 @@ from scipy import ndimage
 import qsmkit
 from harness import Figure, peak_megabytes
 from qsmkit import metrics
+from qsmkit.core.units import radians_per_ppm
 from qsmkit.phantoms.spots import sphere_field
-from scenes import Brain, as_scan, ball, measured, with_jumps
+from scenes import FIELD_STRENGTH, Brain, as_scan, ball, measured, with_jumps
 
 # Each sphere's susceptibility in ppm, and its centre in RAS mm.
 _LESIONS = {-0.5: (-30, 35, 10), -0.3: (30, 35, 10), 0.6: (-32, -35, 12), 1.2: (32, -35, 12)}
 _LESION_RADIUS_MM = 6.5
+# The field around the strongest lesion stays within half a turn at the first, but not the second.
+_ECHO_TIMES = 0.005, 0.025
 _SEVEN_TESLA = (504, 608, 88), (0.33, 0.33, 1.25)
 
 
@@ -31,23 +34,21 @@ def fansi_jumps() -> Iterator[Figure]:
         chi[lesion] += value
         magnitude[lesion] = 0
     field = qsmkit.simulate_field(head.chi.with_data(chi)).data
-    field, magnitude = measured(field, magnitude, 1 / 345)
-    jumped = head.field.with_data(with_jumps(field, inside, (0, 1, 2, 1, 2)))
-    weighted, unweighted = as_scan(jumped, head.mask, magnitude), as_scan(jumped, head.mask)
-    runs: dict[str, tuple[qsmkit.LocalField, str, dict[str, Any]]] = {
-        "tv, unweighted": (unweighted, "tv", {"outside": "flat"}),
-        "tv": (weighted, "tv", {}),
-        "fansi-tv": (weighted, "fansi-tv", {"linear_steps": 0, "tolerance": 0.1}),
-        "tgv, unweighted": (unweighted, "tgv", {"outside": "flat"}),
-        "tgv": (weighted, "tgv", {}),
-        "fansi-tgv": (weighted, "fansi-tgv", {"linear_steps": 0, "tolerance": 0.1}),
-        "nmedi without edges": (weighted, "nmedi", {"edge_share": 0}),
-    }
-    for name, (scan, method, parameters) in runs.items():
-        result = qsmkit.invert(scan, method, **parameters)
-        yield Figure(
-            f"Lesions and jumps, {name}: NRMSE", metrics.nrmse(result.chi.data, chi, inside)
-        )
+    for echo_time in _ECHO_TIMES:
+        per_ppm = radians_per_ppm(echo_time, FIELD_STRENGTH)
+        noisy, brightness = measured(field, magnitude, 1 / 345, per_ppm)
+        jumped = head.field.with_data(with_jumps(noisy, inside, (0, 1, 2, 1, 2), per_ppm))
+        weighted, plain = (as_scan(jumped, head.mask, m, echo_time) for m in (brightness, None))
+        runs: dict[str, tuple[qsmkit.LocalField, str, dict[str, Any]]] = {
+            "tv with W = 1": (plain, "tv", {"outside": "flat"}),
+            "fansi-tv": (weighted, "fansi-tv", {}),
+            "tgv with W = 1": (plain, "tgv", {"outside": "flat"}),
+            "fansi-tgv": (weighted, "fansi-tgv", {}),
+            "nmedi without edges": (weighted, "nmedi", {"edge_share": 0}),
+        }
+        for name, (scan, method, parameters) in runs.items():
+            error = metrics.nrmse(qsmkit.invert(scan, method, **parameters).chi.data, chi, inside)
+            yield Figure(f"Lesions and jumps at {1000 * echo_time:g} ms, {name}: NRMSE", error)
 
 
 def fansi_cosmos() -> Iterator[Figure]:

@@ -39,13 +39,16 @@ class Brain:
 
 
 def as_scan(
-    field: qsmkit.Volume, mask: qsmkit.Volume, magnitude: Array | None = None
+    field: qsmkit.Volume,
+    mask: qsmkit.Volume,
+    magnitude: Array | None = None,
+    echo_time: float = ECHO_TIME,
 ) -> qsmkit.LocalField:
     return qsmkit.prepare_field(
         field,
         mask,
         magnitude=None if magnitude is None else field.with_data(magnitude),
-        echo_times=[ECHO_TIME],
+        echo_times=[echo_time],
         field_strength=FIELD_STRENGTH,
     )
 
@@ -67,11 +70,13 @@ def ball(shape: tuple[int, ...], centre: Array, radius: float) -> Array:
     return np.asarray(squared <= radius**2)
 
 
-def with_jumps(field: Array, mask: Array, radii: tuple[float, ...]) -> Array:
+def with_jumps(
+    field: Array, mask: Array, radii: tuple[float, ...], per_ppm: float = RADIANS_PER_PPM
+) -> Array:
     """A copy with one whole turn of phase, of alternating sign, in a ball of each radius."""
     voxels, random, jumped = np.argwhere(mask), np.random.default_rng(1), field.copy()
     middle = voxels.mean(axis=0)
     for number, radius in enumerate(radii):
         centre = np.rint(middle + 0.7 * (random.choice(voxels) - middle))
-        jumped[ball(field.shape, centre, radius)] += (-1) ** number * 2 * np.pi / RADIANS_PER_PPM
+        jumped[ball(field.shape, centre, radius)] += (-1) ** number * 2 * np.pi / per_ppm
     return jumped

@@ -25,17 +25,11 @@ def dipole(problem: Problem) -> Array:
     return problem.memo.get("dipole", None, lambda: dipole_kernel(problem.field.grid))
 
 
-def field_residual(problem: Problem, chi: Array) -> Array:
-    """f − F⁻¹DFχ in ppm."""
-    model = RealFft(chi.shape).convolve(chi, dipole(problem))
-    return np.asarray(np.subtract(problem.field.data, model, out=model))
-
-
 def residual_norm(
     problem: Problem, weight: Array, chi: Array, radians_per_ppm: float | None = None
 ) -> float:
     """The RMS of W (f − F⁻¹DFχ) in ppm over the voxels that count, or its form on the signal."""
-    residual = field_residual(problem, chi)
+    residual = problem.field.data - RealFft(chi.shape).convolve(chi, dipole(problem))
     if radians_per_ppm:
         half = np.float32(radians_per_ppm / 2)
         residual = np.sin(half * residual) / half

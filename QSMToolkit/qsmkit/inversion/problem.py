@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from dataclasses import field as attribute
 from typing import NamedTuple
 
+import numpy as np
+
 from qsmkit.core.fill import fill_smoothly
 from qsmkit.core.volume import Array, Volume
 from qsmkit.dipolelets.sources import Source
@@ -34,7 +36,9 @@ class Problem:
     memo: Memo = attribute(default_factory=Memo, init=False)
 
     def weight(self) -> Array:
-        return self.precision if self.excluded is None else self.precision * ~self.excluded
+        if self.excluded is None or not self.excluded.any():
+            return self.precision
+        return np.asarray(self.precision * ~self.excluded)
 
     def repaired_field(self) -> Volume:
         """The field with the excluded voxels filled in, for steps that take no weight."""

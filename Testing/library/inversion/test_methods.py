@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import qsmkit
 from qsmkit import InputError, invert, metrics, prepare_field
 from qsmkit.core.units import radians_per_ppm
 from qsmkit.pipeline.streaks import inversion_methods
 from support.grids import restored
+from support.matrices import TINY_GRIDS, tiny
 
 ACQUISITION = {"echo_times": [0.02], "field_strength": 3}
 
@@ -76,7 +79,7 @@ def test_fansi_needs_the_echo_time_and_field_strength(head):
         invert(prepare_field(head.field, head.mask), "fansi-tv")
 
 
-@pytest.mark.parametrize("method", ["auto", "tkd"])
+@pytest.mark.parametrize("method", ["auto", "tkd", "tgv", "dipolelet-l2"])
 def test_the_map_does_not_depend_on_how_the_axes_are_stored(head, method):
     expected = restored(invert(prepare_field(head.field, head.mask), method).chi, (2, 0, 1), [0, 2])
     scan = prepare_field(restored(head.field, (2, 0, 1), [0, 2]), head.mask)
@@ -109,3 +112,19 @@ def test_stopping_early_is_reported(head):
     result = invert(prepare_field(head.field, head.mask), "tv", max_iterations=3)
     assert result.figures["iterations"] == 3
     assert "more iterations" in result.notices[0]
+
+
+@pytest.mark.parametrize("method", inversion_methods())
+@given(data=st.data())
+@settings(max_examples=10)
+def test_parameters_at_their_limits_give_a_finite_map(method, data):
+    field = tiny(data.draw(st.sampled_from(list(TINY_GRIDS))))
+    magnitude = field.with_data(1 + np.abs(field.data))
+    scan = prepare_field(field.with_data(field.data / 100), magnitude=magnitude, **ACQUISITION)
+    parameters = {}
+    for name, declared in inversion_methods()[method].settings.parameters().items():
+        ends = (1, 5) if name == "max_iterations" else (declared.default, *(declared.limits or ()))
+        parameters[name] = data.draw(st.sampled_from(declared.choices or ends), name)
+    result = invert(scan, method, **parameters)
+    assert np.isfinite(result.chi.data).all()
+    assert np.isfinite(list(result.figures.values())).all()
