@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsmkit.core.memory import require_memory
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress
 from qsmkit.core.volume import Array
@@ -29,6 +30,7 @@ _NONLINEAR_DATA_PENALTY = 1.0
 _LINEAR_RELAXATION = 1.5
 # Heavy TGV leaves broad ramps, which a much lighter one takes longer to undo than to start anew.
 _LARGEST_WARM_DROP = 4.0
+_TGV_BYTES_PER_VOXEL = 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +108,8 @@ def solve_total_variation(
     kind = TgvAdmm if second else TvAdmm
 
     def make() -> TvAdmm:
+        if second:
+            require_memory(problem.field.name, grid.shape, _TGV_BYTES_PER_VOXEL)
         field = extended_field(problem) * np.float32(scale)
         relaxation = 1.0 if radians_per_ppm else _LINEAR_RELAXATION
         return kind(grid, field, problem.mask, data_penalty=data_penalty, relaxation=relaxation)
