@@ -40,9 +40,17 @@ class Noise:
     spread: float
 
     @property
+    def model_share(self) -> float:
+        """The model error over the field's spread, up to 1. Living brains reach that."""
+        return min(self.model_error / self.spread, 1.0) if self.spread else 0.0
+
+    @property
     def misfit(self) -> float:
-        """`level`, raised for the model error. Quadratic regularisers and `auto` follow it."""
-        return self.level + _LEVEL_PER_MODEL_ERROR * self.model_error
+        """`level`, raised for the model error. Quadratic regularisers and `auto` follow it.
+
+        A small model error hardly counts, since more smoothing would cost dark lesions contrast.
+        """
+        return self.level + _LEVEL_PER_MODEL_ERROR * self.model_error * self.model_share**2
 
 
 def noise_of(problem: Problem) -> Noise:

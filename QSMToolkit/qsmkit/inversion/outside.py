@@ -35,9 +35,7 @@ def extended_weight(problem: Problem, weight: Array, settings: OutsideSettings) 
     ratio weighs the two. It is 0 where there is only noise. Beyond the scan's slab, where the
     brain may go on, nothing is assumed.
     """
-    noise = noise_of(problem)
-    weighed = min(noise.model_error / noise.spread, 1.0) if noise.spread else 0.0
-    trust = {"weighed": weighed, "free": 0.0, "flat": 1.0}[settings.outside]
+    trust = {"weighed": noise_of(problem).model_share, "free": 0.0, "flat": 1.0}[settings.outside]
     if not trust or problem.surroundings is None:
         return weight
     return np.where(problem.surroundings, np.float32(trust), weight)
