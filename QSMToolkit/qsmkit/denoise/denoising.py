@@ -94,8 +94,15 @@ def images_of(source: Scan | Volume) -> tuple[Volume, Volume | None]:
     return (source.magnitude, source.phase) if isinstance(source, Scan) else (source, None)
 
 
-def settings_of(method: str, parameters: dict[str, Any]) -> DenoiseSettings:
-    return cast(DenoiseSettings, method_named(_METHODS, method).settings.from_dict(parameters))
+def checked_settings(
+    source: Scan | Volume, method: str, parameters: dict[str, Any]
+) -> DenoiseSettings:
+    """The settings that this input will be denoised with, unless it or they are refused."""
+    magnitude, phase = images_of(source)
+    chosen = cast(DenoiseSettings, method_named(_METHODS, method).settings.from_dict(parameters))
+    settings = chosen.fitted_to(magnitude.data.shape)
+    checks.check_images(magnitude, phase, settings.recipe.window)
+    return settings
 
 
 def _denoise(
@@ -106,9 +113,8 @@ def _denoise(
     progress: Progress,
     parameters: dict[str, Any],
 ) -> list[DenoisedMagnitude]:
-    settings = settings_of(method, parameters)
+    settings = checked_settings(source, method, parameters)
     magnitude, phase = images_of(source)
-    checks.check_images(magnitude, phase, settings.recipe.window)
     echo_count, coils = (*magnitude.data.shape, 1)[3:5]
     notices = checks.few_echoes_warning(echo_count)
     given = None
@@ -172,4 +178,5 @@ def _result(
         notices=source.notices + notices,
     )
     components = echo_count * (1 if settings.recipe.is_complex else 2)
-    return Denoised(scan=scan, components=components, **shared)
+    before = source.phase.data[target.block]
+    return Denoised(scan=scan, original_phase=before, components=components, **shared)

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qsmkit.core.parameters import Record, parameter
+from qsmkit.core.parameters import Record
+from qsmkit.core.volume import Shape
+
+LARGEST_WINDOW = 31
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,12 +37,6 @@ class DenoiseSettings(Record):
     def recipe(self) -> Recipe:
         raise NotImplementedError
 
-
-def window_parameter(default: int) -> int:
-    return parameter(
-        default,
-        "Window",
-        "The side of the cube whose voxels are denoised together.",
-        limits=(2, 31),
-        unit="voxels",
-    )
+    def fitted_to(self, shape: Shape) -> DenoiseSettings:
+        """These settings with whatever is automatic decided, for an array of this shape."""
+        return self

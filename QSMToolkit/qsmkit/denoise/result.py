@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.volume import Array, Volume
 
 # Noise adds 2σ² to the mean of m², but from σ² in tissue to 1.57 σ² in air to its mean squared.
 _MEAN_FLOOR = 0.8
@@ -35,10 +35,14 @@ class DenoisedMagnitude:
 
     @cached_property
     def residual(self) -> Volume:
-        """The magnitude that was removed from each echo. It takes memory only once asked for."""
-        removed = np.subtract(self.original.data, self.magnitude.data, dtype=np.float32)
+        """What was removed from each echo, in its units. It takes memory only once asked for."""
+        with np.errstate(invalid="ignore"):
+            removed = np.subtract(self._before(), self.magnitude.data, dtype=np.float32)
         removed[self.magnitude.data == 0] = 0
         return replace(self.magnitude, data=removed, name="residual")
+
+    def _before(self) -> Array:
+        return self.original.data
 
     @property
     def floor_noise(self) -> Volume:
@@ -52,10 +56,16 @@ class Denoised(DenoisedMagnitude):
 
     scan: Scan
     components: int
+    original_phase: Array = field(repr=False)
+
+    def _before(self) -> Array:
+        """The part along the denoised phase. The magnitude's floor would outline the head."""
+        along = np.subtract(self.original_phase, self.scan.phase.data, dtype=np.float32)
+        return np.asarray(np.multiply(np.cos(along, out=along), self.original.data, out=along))
 
     @property
     def floor_noise(self) -> Volume:
-        """The `noise` for a fit of the decay: roughly what is left in the mean and the components."""
+        """The `noise` for a fit of the decay: about what the mean and the components still hold."""
         in_mean = 1 / self.parameters["window"] ** 3
         left = in_mean + (1 - in_mean) * self.rank.data / self.components
         return self.sigma.with_data(self.sigma.data * np.sqrt(left))

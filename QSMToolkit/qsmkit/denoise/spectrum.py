@@ -13,7 +13,7 @@ from qsmkit.core.errors import InputError
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Array, Volume
 from qsmkit.denoise import checks
-from qsmkit.denoise.denoising import DEFAULT_METHOD, images_of, settings_of
+from qsmkit.denoise.denoising import DEFAULT_METHOD, checked_settings, images_of
 from qsmkit.denoise.echoes import Echoes, real_channels
 from qsmkit.denoise.noise import measure_noise
 
@@ -43,9 +43,8 @@ def window_spectrum(
     **parameters: Any,
 ) -> Spectrum:
     """The spectrum of the window centred on a voxel of a scan or of a magnitude."""
-    recipe = settings_of(method, parameters).recipe
+    recipe = checked_settings(source, method, parameters).recipe
     magnitude, phase = images_of(source)
-    checks.check_images(magnitude, phase, recipe.window)
     coils = (*magnitude.data.shape, 1)[4]
     if coil not in range(coils):
         raise InputError(magnitude.name, f"it has no coil {coil}", f"Use 0 to {coils - 1}")

@@ -1,19 +1,33 @@
 """The default denoising."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
+from qsmkit.core.errors import InputError
 from qsmkit.core.methods import Method
 from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress
+from qsmkit.core.volume import Shape
 from qsmkit.denoise.problem import Problem
-from qsmkit.denoise.recipe import DenoiseSettings, Recipe, window_parameter
+from qsmkit.denoise.recipe import LARGEST_WINDOW, DenoiseSettings, Recipe
+
+# From here on, real and imaginary parts are nearly as many as the 27 voxels of a window of 3.
+_MANY_ECHOES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoSettings(DenoiseSettings):
-    window: int = window_parameter(3)
+    window: int = parameter(
+        0,
+        "Window",
+        "The side of the cube whose voxels are denoised together. "
+        f"0 takes 3, or 4 for {_MANY_ECHOES} or more echoes.",
+        limits=(0, LARGEST_WINDOW),
+        unit="voxels",
+    )
     phase_smoothing: int = parameter(
-        3,
+        4,
         "Phase smoothing",
         "Each echo's phase is smoothed this far each way, removed first and restored after. "
         "0 leaves it in.",
@@ -27,6 +41,15 @@ class AutoSettings(DenoiseSettings):
         "begins to remove faint detail.",
         limits=(0.1, 2),
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.window == 1:
+            raise InputError("window", "one voxel has no neighbours", "Use 2 or more, or 0")
+
+    def fitted_to(self, shape: Shape) -> AutoSettings:
+        is_wide = len(shape) > 3 and shape[3] >= _MANY_ECHOES and min(shape[:3]) >= 4
+        return replace(self, window=self.window or (4 if is_wide else 3))
 
     @property
     def recipe(self) -> Recipe:

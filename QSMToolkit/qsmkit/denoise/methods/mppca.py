@@ -3,14 +3,21 @@
 from dataclasses import dataclass
 
 from qsmkit.core.methods import Method
+from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress
 from qsmkit.denoise.problem import Problem
-from qsmkit.denoise.recipe import DenoiseSettings, Recipe, window_parameter
+from qsmkit.denoise.recipe import LARGEST_WINDOW, DenoiseSettings, Recipe
 
 
 @dataclass(frozen=True, kw_only=True)
 class MppcaSettings(DenoiseSettings):
-    window: int = window_parameter(2)
+    window: int = parameter(
+        2,
+        "Window",
+        "The side of the cube whose voxels are denoised together.",
+        limits=(2, LARGEST_WINDOW),
+        unit="voxels",
+    )
 
     @property
     def recipe(self) -> Recipe:
