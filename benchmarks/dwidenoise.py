@@ -34,4 +34,4 @@ def run(scan: qsmkit.Scan, extent: int) -> tuple[Array, float]:
         options = ["-quiet", "-extent", str(extent), "-nthreads", str(thread_count())]
         command = ["dwidenoise", *options, str(source), str(result)]
         time = seconds(partial(subprocess.run, command, check=True))
-        return np.asarray(nibabel.Nifti1Image.load(result, mmap=False).dataobj), time
+        return np.asarray(nibabel.Nifti1Image.from_filename(result, mmap=False).dataobj), time

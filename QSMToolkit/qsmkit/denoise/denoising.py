@@ -129,7 +129,7 @@ def _denoise(
     whiteness = []
     for coil in range(coils):
         share = portion(progress, coil / coils, (coil + 1) / coils)
-        echoes = Echoes.of(magnitude.data, phase and phase.data, coil)
+        echoes = Echoes.of(magnitude.data, None if phase is None else phase.data, coil)
         level = measure_noise(echoes, progress=portion(share, 0, 0.1))
         whiteness.append(level.whiteness)
         sigma: NoiseMap | None = level.on if settings.recipe.pooled else None
@@ -139,7 +139,7 @@ def _denoise(
         method_named(_METHODS, method).run(problem, settings, portion(share, 0.1, 1))
     if targets[0].magnitude.size == magnitude.data.size and not targets[0].magnitude.any():
         raise InputError(magnitude.name, "it holds no signal", "Give the scan's magnitude")
-    notices += checks.interpolation_warning(np.median(whiteness, axis=0), magnitude.grid)
+    notices += checks.interpolation_warning(np.median(whiteness, axis=0).tolist(), magnitude.grid)
     progress(1.0, "Denoising")
     return [_result(source, target, method, settings, tuple(notices)) for target in targets]
 

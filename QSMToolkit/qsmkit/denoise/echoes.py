@@ -33,7 +33,7 @@ class Echoes:
         """The samples, and which voxels hold data. Those that are all zero or undefined do not."""
         index = (slice(None), *block)
         size = np.array(self.magnitude[index], np.float32, order="C")
-        valid = np.isfinite(size).all(axis=0) & size.any(axis=0)
+        valid: Array = np.asarray(np.isfinite(size).all(axis=0) & size.any(axis=0))
         angle = None
         if self.phase is not None:
             angle = np.array(self.phase[index], np.float32, order="C")
@@ -52,7 +52,8 @@ class Echoes:
         """The samples less each echo's smooth phase, which voxels hold data, and that phase.
 
         The phase is a unit complex number, from binomial smoothing over `reach` voxels each way.
-        Unlike a box, that kernel never turns the sign of a steep ramp.
+        What is smoothed is the step from each echo to the next, since the ramps of a late echo
+        can be so steep that smoothing cancels them.
         """
         if self.phase is None or not reach:
             return *self.read(block), None
@@ -74,7 +75,8 @@ def real_channels(samples: Array) -> list[Array]:
 
 def _smooth_phase(samples: Array, reach: int, block: Block) -> Array:
     carriers = np.empty_like(samples[(slice(None), *block)], order="C")
-    for image, carrier in zip(samples, carriers, strict=True):
+    for echo, carrier in enumerate(carriers):
+        image = samples[echo] * samples[echo - 1].conj() if echo else samples[0]
         sums = np.pad(image * np.float32(1 / 64**reach), reach)
         shape, sums = sums.shape, sums.ravel()
         # Flat, every sum of neighbours is one contiguous addition.
@@ -88,4 +90,6 @@ def _smooth_phase(samples: Array, reach: int, block: Block) -> Array:
         is_lost = length < np.finfo(np.float32).tiny
         np.multiply(smooth, 1 / (length + is_lost), out=carrier)
         carrier[is_lost] = 1
+        if echo:
+            carrier *= carriers[echo - 1]
     return carriers

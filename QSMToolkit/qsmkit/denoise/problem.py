@@ -29,7 +29,7 @@ class Target:
     def empty(cls, block: Block, magnitude: Array, has_phase: bool) -> Target:
         """Arrays that are laid out like the scan's."""
         part = magnitude[block]
-        image = part[(..., *[0] * (part.ndim - 3))]
+        image = part[..., 0] if part.ndim == 4 else part[..., 0, 0]
         return cls(
             block=block,
             magnitude=np.empty_like(part, np.float32),

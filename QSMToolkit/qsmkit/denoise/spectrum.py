@@ -48,7 +48,7 @@ def window_spectrum(
     coils = (*magnitude.data.shape, 1)[4]
     if coil not in range(coils):
         raise InputError(magnitude.name, f"it has no coil {coil}", f"Use 0 to {coils - 1}")
-    echoes = Echoes.of(magnitude.data, phase and phase.data, coil)
+    echoes = Echoes.of(magnitude.data, None if phase is None else phase.data, coil)
     corner = np.subtract(checks.checked_voxel(voxel, magnitude), (recipe.window - 1) // 2)
     corner = np.clip(corner, 0, np.subtract(echoes.shape, recipe.window))
     block = tuple(slice(start, start + recipe.window) for start in corner.tolist())

@@ -51,11 +51,12 @@ def by_svd(data, window, rule, variance):
 
 
 def auto_by_svd(data, window, sigma, reach):
-    smooth = data
+    smooth = data.copy()
+    smooth[..., 1:] *= data[..., :-1].conj()
     for axis in range(3):
         kernel = special.binom(2 * reach, np.arange(2 * reach + 1))
         smooth = ndimage.correlate1d(smooth, kernel, axis, mode="constant")
-    carrier = np.exp(1j * np.angle(smooth)) if reach else 1
+    carrier = np.exp(1j * np.angle(smooth).cumsum(axis=-1)) if reach else 1
     flat = data / carrier
     parts = np.concatenate([flat.real, flat.imag], axis=-1)
     real, imaginary = np.split(by_svd(parts, window, shrunk_gains, sigma**2)[0], 2, axis=-1)
