@@ -50,6 +50,12 @@ class MPPCADenoiseWidget(ScriptedLoadableModuleWidget):
     def cleanup(self) -> None:
         self.panel.cleanup()
 
+    def showFolder(self, folder: str) -> None:
+        """Choose the scan in a folder, and preview it."""
+        from QSMToolkitLib.scene.scans import ScanSource
+
+        self.panel.open_scan(ScanSource(folder=str(folder)))
+
 
 class MPPCADenoiseTest(ScriptedLoadableModuleTest):
     def runTest(self) -> None:

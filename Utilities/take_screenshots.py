@@ -60,6 +60,17 @@ def tune_and_compare(window: MainWindow, demo: Path) -> None:
     capture(window, "compare")
 
 
+def denoise(window: MainWindow, demo: Path) -> None:
+    window.modules.select("MPPCADenoise")
+    widget = window.modules.widgets["MPPCADenoise"]
+    widget.showFolder(str(demo / "scan"))
+    settle(window)
+    widget.panel.run()
+    settle(window)
+    window.modules.page.findChild(QWidget, "Scan").collapse(True)
+    capture(window, "denoise")
+
+
 def take_all(demo: Path) -> None:
     window = start()
     toolkit, viewer = (window.modules.widgets[name] for name in ("QSMToolkit", "DipoleletViewer"))
@@ -72,6 +83,7 @@ def take_all(demo: Path) -> None:
     capture(window, "bands")
     viewer.panel.reconstruct()
     capture(window, "before-and-after")
+    denoise(window, demo)
     window.close()
     window.session.close()
 

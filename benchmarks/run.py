@@ -9,6 +9,7 @@ import fansi_paper
 import inversion_speed
 import inversions
 import medi_paper
+import panel
 import scans
 import speed
 import tubes
@@ -39,7 +40,7 @@ BENCHMARKS = (
     inversions.parameter_choice,
     inversion_speed.method_iterations,
     inversion_speed.tgv_memory,
-    inversion_speed.tuning_delay,
+    panel.slider_delay,
     dipolelet_paper.dipolelet_bands,
     dipolelet_paper.dipolelet_weights,
     dipolelet_paper.dipolelet_regularizers,

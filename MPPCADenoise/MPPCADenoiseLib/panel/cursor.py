@@ -49,7 +49,10 @@ class CursorSection:
             return
         spectrum, rate = found.spectrum, found.r2star
         t2star = f", T2* {1000 / rate:.3g} ms" if rate >= 1 else ""
-        self._reading.text = f"R2* {rate:.3g} 1/s{t2star}, R² {found.r_squared:.3f}. Noise {spectrum.sigma:.3g}, rank {spectrum.rank}."
+        self._reading.text = (
+            f"R2* {rate:.3g} 1/s{t2star}, R² {found.r_squared:.3f}. "
+            f"Noise {spectrum.sigma:.3g}, rank {spectrum.rank}."
+        )
         times, fine = 1000 * found.times, np.linspace(0, found.times[-1], 40)
         decay = [
             Series(times, found.before, "Before", GREY, joined=False, marker=4),

@@ -16,6 +16,7 @@ from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.pipeline.denoising import MAPS
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME
+from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import button, row, section, silenced, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm, RecordForm
@@ -102,6 +103,10 @@ class DenoisePanel:
     def cleanup(self) -> None:
         self._watch.close()
         self.logic.window.link([])
+
+    def open_scan(self, source: ScanSource) -> None:
+        self._scan.show(source)
+        self._on_change()
 
     def run(self) -> None:
         with self.jobs.reporting_errors():

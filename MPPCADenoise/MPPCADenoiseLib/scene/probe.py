@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from qsmkit import Scan, Volume
 from qsmkit.core.box import widened
 from qsmkit.core.orientation import turned_like
 from qsmkit.core.volume import Array, Vector
-from qsmkit.denoise.denoising import settings_of
+from qsmkit.denoise.denoising import denoising_methods
+from qsmkit.denoise.recipe import DenoiseSettings
 from qsmkit.denoise.spectrum import Spectrum, window_spectrum
 from QSMToolkitLib.scene import nodes, sequences
 
@@ -47,7 +49,8 @@ def probe(logic: DenoiseLogic, world: Vector) -> Probe | None:
     ):
         return None
     method, parameters = logic.last["method"], logic.last["parameters"]
-    recipe = settings_of(method, parameters).recipe
+    settings = denoising_methods()[method].settings.from_dict(parameters)
+    recipe = cast(DenoiseSettings, settings).recipe
     # Far enough for the window and for the smoothing of its phase.
     block = widened(
         tuple(slice(n, n + 1) for n in voxel.tolist()),

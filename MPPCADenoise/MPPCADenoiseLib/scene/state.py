@@ -23,7 +23,7 @@ def _defaults() -> RunSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """Of the settings, only `STEPS` count. A `noise_map` outranks `noise`, of which 0 is unknown."""
+    """Of the settings, only `STEPS` count. A `noise_map` outranks `noise`; 0 means unknown."""
 
     source: ScanSource = field(default_factory=ScanSource)
     settings: RunSettings = field(default_factory=_defaults)

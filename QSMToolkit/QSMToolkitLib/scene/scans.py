@@ -44,7 +44,7 @@ class ScanSource:
 
     @property
     def lacks_acquisition(self) -> bool:
-        """Whether echo times or B0 must still be typed, which only the scene's nodes tell at once."""
+        """Whether echo times or B0 must still be typed. Only nodes tell that at once."""
         has_times = self.echo_times.strip() or _recorded_times(self)
         return self.kind == SCENE and not (
             has_times and (self.field_strength or len(self._parts) < 2)

@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from qsmkit.cli.console import print_notices, progress_bar
 from qsmkit.cli.options import (
@@ -16,6 +17,7 @@ from qsmkit.core.parameters import Parameter
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.io.volumes import volume_stem, write_in_place
+from qsmkit.pipeline.job import read_job
 from qsmkit.pipeline.streaks import DEFAULT_METHOD, inversion_methods, invert
 from qsmkit.report.wording import sources_summary
 
@@ -29,21 +31,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
         choices=list(inversion_methods()),
-        default=DEFAULT_METHOD,
         help=f"(default: {DEFAULT_METHOD})",
+    )
+    parser.add_argument(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        help="take the inversion from a settings file or a provenance.json",
     )
     add_method_options(parser, inversion_methods().values())
 
 
 def run(options: argparse.Namespace) -> None:
-    parameters = given(options, _all_parameters())
-    inversion_methods()[options.method].settings.from_dict(parameters)
+    method, parameters = _chosen(options)
     record = options.out.with_name(f"{volume_stem(options.out)}.json")
     protect_inputs([options.out], [options.field, options.mask, options.magnitude])
     protect_foreign_record(record)
     scan = load_field(options, options.magnitude)
     with staged_outputs(options.out.parent) as staging, progress_bar() as progress:
-        result = invert(scan, options.method, progress=progress, **parameters)
+        result = invert(scan, method, progress=progress, **parameters)
         write_in_place(result.chi, staging / options.out.name)
         content = {
             "Units": "ppm",
@@ -61,6 +67,17 @@ def run(options: argparse.Namespace) -> None:
     if result.sources:
         print(sources_summary(result.sources))
     print(f"Wrote {options.out}")
+
+
+def _chosen(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """The method and its checked parameters. Options override those of `--settings`."""
+    method, parameters = options.method or DEFAULT_METHOD, given(options, _all_parameters())
+    if options.settings:
+        stored = read_job(options.settings).settings["inversion"]
+        if options.method in (None, stored.method.name):
+            method, parameters = stored.method.name, stored.settings.to_dict() | parameters
+    inversion_methods()[method].settings.from_dict(parameters)
+    return method, parameters
 
 
 def _all_parameters() -> dict[str, Parameter]:

@@ -33,13 +33,17 @@ def add_unit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--te", type=_numbers, nargs="+", default=[], metavar="MS", help="echo times"
     )
+    add_magnet_arguments(parser)
+
+
+def add_magnet_arguments(parser: Any) -> None:
     parser.add_argument("--b0", type=float, metavar="T", help="field strength in tesla")
     parser.add_argument(
         "--b0-direction",
         type=float,
         nargs=3,
         metavar=("R", "A", "S"),
-        help="direction of B0, if FIELD is not in scanner space",
+        help="direction of B0, if the input is not in scanner space",
     )
 
 

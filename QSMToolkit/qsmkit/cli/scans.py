@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qsmkit.cli.options import add_parameter_options, given
+from qsmkit.cli.options import add_magnet_arguments, add_parameter_options, given
 from qsmkit.core.errors import InputError
 from qsmkit.core.parameters import Parameter
 from qsmkit.io.echo_times import parse_echo_times
@@ -30,14 +30,7 @@ def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
     for component in COMPONENTS:
         group.add_argument(f"--{component}", type=Path, nargs="+", default=[], metavar="FILE")
     group.add_argument("--te", nargs="+", metavar="MS", help="echo times")
-    group.add_argument("--b0", type=float, metavar="T", help="field strength in tesla")
-    group.add_argument(
-        "--b0-direction",
-        type=float,
-        nargs=3,
-        metavar=("R", "A", "S"),
-        help="direction of B0, if the files are not in scanner space",
-    )
+    add_magnet_arguments(group)
 
 
 def scan_request(

@@ -62,9 +62,8 @@ def denoise_magnitude(
     **parameters: Any,
 ) -> DenoisedMagnitude:
     """Like `denoise`, for echoes without their phase. The noise floor stays in the result."""
-    return _denoise(magnitude, [whole(magnitude.grid.shape)], method, noise, progress, parameters)[
-        0
-    ]
+    blocks = [whole(magnitude.grid.shape)]
+    return _denoise(magnitude, blocks, method, noise, progress, parameters)[0]
 
 
 def preview(

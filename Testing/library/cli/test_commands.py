@@ -11,6 +11,7 @@ import pytest
 
 import qsmkit
 from qsmkit.cli import main
+from qsmkit.pipeline.job import write_settings
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -53,6 +54,30 @@ def test_a_second_run_with_fewer_bands_leaves_none_of_the_first(folder):
     assert run("bands field.nii --out out --scales 2 --thresholds 0.1 0.3 --thresholds 0.1") == 0
     names = sorted(path.name[5:10] for path in (folder / "out").glob("band_*"))
     assert names == ["j0_m0", "j0_m1", "j0_m2", "j1_m0", "j1_m1"]
+
+
+@pytest.mark.parametrize(
+    ("options", "method", "expected"),
+    [
+        ("", "tv", {"regularization": 0.002, "max_iterations": 5}),
+        ("--method tv --max-iterations 3", "tv", {"regularization": 0.002, "max_iterations": 3}),
+        ("--method tikhonov", "tikhonov", {"regularization": 0}),
+    ],
+)
+def test_invert_takes_a_settings_file_under_its_options(folder, options, method, expected):
+    tuned = qsmkit.RunSettings().choose("inversion", "tv", regularization=0.002, max_iterations=5)
+    write_settings(tuned, folder / "tuned.json")
+    assert run(f"invert field.nii --mask mask.nii --settings tuned.json --out x.nii {options}") == 0
+    record = json.loads((folder / "x.json").read_text())
+    assert record["Method"] == method
+    assert expected.items() <= record["Parameters"].items()
+
+
+def test_a_record_never_replaces_the_settings_file(folder):
+    write_settings(qsmkit.RunSettings(), folder / "x.json")
+    before = (folder / "x.json").read_text()
+    assert run("invert field.nii --mask mask.nii --settings x.json --out x.nii") == 2
+    assert (folder / "x.json").read_text() == before
 
 
 def test_invert_writes_the_map_and_its_record(folder, head, capsys):

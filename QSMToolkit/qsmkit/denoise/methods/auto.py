@@ -78,5 +78,10 @@ def run(problem: Problem, settings: AutoSettings, progress: Progress) -> None:
 
 
 METHOD = Method(
-    "auto", "MP-PCA without the smooth phase, with pooled noise. It keeps veins.", AutoSettings, run
+    "auto",
+    "MP-PCA without the smooth phase, with pooled noise. It keeps veins.",
+    AutoSettings,
+    run,
+    phrase="MP-PCA with the smooth phase removed, a pooled noise level and optimal shrinkage",
+    citation="Veraart J, et al. NeuroImage 2016;142:394",
 )

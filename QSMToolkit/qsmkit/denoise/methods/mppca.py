@@ -45,4 +45,6 @@ METHOD = Method(
     "The published MP-PCA. It is strong in flat tissue, and blurs veins.",
     MppcaSettings,
     run,
+    phrase="MP-PCA",
+    citation="Veraart J, et al. NeuroImage 2016;142:394",
 )

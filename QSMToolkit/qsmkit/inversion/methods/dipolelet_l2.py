@@ -40,4 +40,6 @@ METHOD = Method(
     "Damps the bands near the cone. It also weakens veins that lie along it.",
     DipoleletL2Settings,
     solve,
+    phrase="nonlinear inversion with ℓ2 damping of the dipole-let bands near the cone",
+    citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
 )

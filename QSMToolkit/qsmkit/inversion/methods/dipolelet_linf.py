@@ -34,4 +34,6 @@ METHOD = Method(
     "Clips the bands near the cone. It also weakens strong veins and lesions.",
     DipoleletLinfSettings,
     solve,
+    phrase="nonlinear inversion with ℓ∞ bounds on the dipole-let bands near the cone",
+    citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
 )

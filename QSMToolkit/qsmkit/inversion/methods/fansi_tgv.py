@@ -34,4 +34,6 @@ METHOD = Method(
     "TGV on the complex signal, blind to whole turns of phase. Needs TE and B0.",
     FansiTgvSettings,
     solve,
+    phrase="nonlinear inversion with total generalised variation (FANSI)",
+    citation="Milovic C, et al. Magn Reson Med 2018;80:814",
 )

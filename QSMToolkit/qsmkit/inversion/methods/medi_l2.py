@@ -53,4 +53,11 @@ def solve(problem: Problem, settings: MediSettings, progress: Progress) -> Solut
     return solution.noting(*edge_notices(problem, settings))
 
 
-METHOD = Method("medi-l2", "Smooths everywhere but at the magnitude's edges.", MediSettings, solve)
+METHOD = Method(
+    "medi-l2",
+    "Smooths everywhere but at the magnitude's edges.",
+    MediSettings,
+    solve,
+    phrase="morphology enabled dipole inversion with an ℓ2 norm",
+    citation="Liu T, et al. IEEE Trans Med Imaging 2012;31:816",
+)

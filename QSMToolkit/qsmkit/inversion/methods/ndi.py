@@ -41,5 +41,10 @@ def solve(problem: Problem, settings: NdiSettings, progress: Progress) -> Soluti
 
 
 METHOD = Method(
-    "ndi", "Gradient descent on the complex signal, lightly damped.", NdiSettings, solve
+    "ndi",
+    "Gradient descent on the complex signal, lightly damped.",
+    NdiSettings,
+    solve,
+    phrase="nonlinear dipole inversion (NDI)",
+    citation="Polak D, et al. NMR Biomed 2020;33:e4271",
 )

@@ -87,4 +87,6 @@ METHOD = Method(
     "Total variation on the complex signal that spares the magnitude's edges. Slow.",
     NmediSettings,
     solve,
+    phrase="nonlinear morphology enabled dipole inversion",
+    citation="Liu T, et al. Magn Reson Med 2013;69:467",
 )

@@ -15,5 +15,10 @@ def solve(problem: Problem, settings: TgvSettings, progress: Progress) -> Soluti
 
 
 METHOD = Method(
-    "tgv", "Total generalised variation, which keeps ramps from becoming steps.", TgvSettings, solve
+    "tgv",
+    "Total generalised variation, which keeps ramps from becoming steps.",
+    TgvSettings,
+    solve,
+    phrase="weighted inversion with total generalised variation",
+    citation="Milovic C, et al. Magn Reson Med 2018;80:814",
 )

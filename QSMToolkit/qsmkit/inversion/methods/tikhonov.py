@@ -36,4 +36,5 @@ METHOD = Method(
     "Least squares that keeps the map small: quick, and low in contrast.",
     TikhonovSettings,
     solve,
+    phrase="Tikhonov-regularised least squares",
 )
