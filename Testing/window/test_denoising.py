@@ -61,6 +61,14 @@ def test_the_preview_comes_at_once_and_follows_the_slices_and_the_echo(previewed
     assert user.find("echoTime").text() == "22 ms"
 
 
+def test_a_script_can_choose_the_scan_straight_after_clearing_the_scene(user, raw_folder):
+    user.scene.Clear(0)
+    slicer.util.getModuleWidget("MPPCADenoise").showFolder(raw_folder)
+    user.settle()
+    assert user.shown().GetName() == "Before (preview)"
+    assert user.find("echo").maximum() == 4
+
+
 def test_a_run_gives_all_echoes_and_maps_and_a_change_returns_to_the_preview(
     denoised, raw, expected
 ):

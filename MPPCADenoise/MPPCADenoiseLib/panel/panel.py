@@ -106,7 +106,7 @@ class DenoisePanel:
 
     def open_scan(self, source: ScanSource) -> None:
         self._scan.show(source)
-        self._on_change()
+        self._take_controls()
 
     def run(self) -> None:
         with self.jobs.reporting_errors():
@@ -125,8 +125,10 @@ class DenoisePanel:
         )
 
     def _on_change(self) -> None:
-        if self._watch.is_unsettled:
-            return
+        if not self._watch.is_unsettled:
+            self._take_controls()
+
+    def _take_controls(self) -> None:
         with self.jobs.reporting_errors():
             before, now = self.logic.inputs, self._inputs()
             self.logic.set_inputs(now)
