@@ -117,7 +117,7 @@ def test_the_plots_follow_the_mouse_also_in_a_reopened_scene(denoised, raw, expe
 def test_one_click_hands_the_result_to_the_toolkit(denoised, raw, expected):
     denoised.click("handOver")
     denoised.settle()
-    assert "denoised beforehand, by auto" in denoised.find("found").text()
+    assert denoised.find("found").text().count("denoised beforehand, by auto") == 1
     denoised.click("run")
     denoised.settle()
     chi = qsmkit.process_scan(expected.scan, qsmkit.RunSettings().choose("denoise", "off")).chi.data

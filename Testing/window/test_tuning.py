@@ -75,11 +75,9 @@ def test_a_slider_shows_iterates_and_only_its_last_value_counts(tuning, head):
     assert tuning.panel.jobs.worker.process_id == process
     cold = qsmkit.invert(qsmkit.prepare_field(head.field, head.mask), regularization=weight)
     assert qsmkit.nrmse(on_view(tuning, head.chi), cold.chi.data, head.mask.data) < 10
-    assert (
-        len(tuning.panel.tune.plot.series[0].y)
-        == len(nodes.provenance(node)["history"])
-        < len(cold.history)
-    )
+    history = nodes.provenance(node)["history"]
+    assert len(tuning.panel.tune.plot.series[0].y) == len(history)
+    assert max(history) < 0.5 < max(cold.history)  # From zero, the first change is the whole map.
 
 
 def test_a_new_worker_or_an_edited_field_is_sent_again(tuning, head):

@@ -115,7 +115,7 @@ class ScanSource:
                 images = [image for node in listed for image in _images(node)]
                 volumes |= {f"{name}-{number}": image for number, image in enumerate(images)}
                 notices += tuple(filter(None, map(_history, listed)))
-        marked = [(notice, isinstance(notice, Note)) for notice in notices]
+        marked = [(notice, isinstance(notice, Note)) for notice in dict.fromkeys(notices)]
         return Parcel(
             {"scan": scan, "scan_notices": marked, "phase_optional": phase_optional}, volumes
         )

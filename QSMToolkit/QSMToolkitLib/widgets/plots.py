@@ -81,6 +81,7 @@ class Plot:
         self, name: str, tooltip: str, *, log_x: bool = False, log_y: bool = False
     ) -> None:
         self.widget = named(qt.QLabel(), name, tooltip)
+        self.widget.setMinimumHeight(_HEIGHT)
         self._is_log = log_x, log_y
         self.draw([], "", "")
 

@@ -177,5 +177,4 @@ def _result(
         notices=source.notices + notices,
     )
     components = echo_count * (1 if settings.recipe.is_complex else 2)
-    before = source.phase.data[target.block]
-    return Denoised(scan=scan, original_phase=before, components=components, **shared)
+    return Denoised(scan=scan, components=components, **shared)

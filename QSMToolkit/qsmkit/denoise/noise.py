@@ -29,7 +29,9 @@ _WINDOW = 5
 _MOST_WINDOWS = 3000
 _ROUNDS = 4
 _QUARTILE = 0.6745
-_CAUTION = 0.95
+_CAUTION = 0.93
+# Holes leave a window fewer degrees of freedom than are counted, which would lower the level.
+_NEARLY_FULL = 0.85
 _ROUNDING = 3e-7
 _TINY = 1e-200
 
@@ -79,7 +81,8 @@ def measure_noise(
     share_out(measure, range(shape[0]), progress, _STAGE)
     centres = tuple(start + (width - 1) / 2 for start, width in zip(starts, widths, strict=True))
     # A constant background is no more a sign of low noise than a zeroed one.
-    usable = (counts >= counts.max() / 2) & (values[..., 0] > 0)
+    counts[values[..., 0] == 0] = 0
+    usable = (counts >= _NEARLY_FULL * counts.max()) & (counts > 0)
     if not usable.any():
         return NoiseLevel(np.zeros(shape, np.float32), centres, (1.0, 1.0, 1.0))
     is_magnitude = echoes.phase is None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.volume import Volume
 
 # Noise adds 2σ² to the mean of m², but from σ² in tissue to 1.57 σ² in air to its mean squared.
 _MEAN_FLOOR = 0.8
@@ -35,14 +35,11 @@ class DenoisedMagnitude:
 
     @cached_property
     def residual(self) -> Volume:
-        """What was removed from each echo, in its units. It takes memory only once asked for."""
+        """`original` less `magnitude`. In air it holds the noise floor, and so is positive."""
         with np.errstate(invalid="ignore"):
-            removed = np.subtract(self._before(), self.magnitude.data, dtype=np.float32)
+            removed = np.subtract(self.original.data, self.magnitude.data, dtype=np.float32)
         removed[self.magnitude.data == 0] = 0
         return replace(self.magnitude, data=removed, name="residual")
-
-    def _before(self) -> Array:
-        return self.original.data
 
     @property
     def floor_noise(self) -> Volume:
@@ -56,12 +53,6 @@ class Denoised(DenoisedMagnitude):
 
     scan: Scan
     components: int
-    original_phase: Array = field(repr=False)
-
-    def _before(self) -> Array:
-        """The part along the denoised phase. The magnitude's floor would outline the head."""
-        along = np.subtract(self.original_phase, self.scan.phase.data, dtype=np.float32)
-        return np.asarray(np.multiply(np.cos(along, out=along), self.original.data, out=along))
 
     @property
     def floor_noise(self) -> Volume:

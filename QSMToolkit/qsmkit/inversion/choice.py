@@ -10,6 +10,7 @@ import numpy as np
 
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
+from qsmkit.core.volume import Array
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
@@ -71,6 +72,8 @@ def corner(curve: Sequence[Norms]) -> int:
     """The index at which an L-curve, on logarithmic axes, bends most towards the origin.
 
     The points are in the order of a rising or falling parameter. With fewer than three, it is 0.
+    Total variation's curve often bulges away from the origin and has no such corner. On linear
+    axes it is always convex, so there the point furthest below its chord is taken.
     """
     if len(curve) < 3:
         return 0
@@ -81,7 +84,17 @@ def corner(curve: Sequence[Norms]) -> int:
     # Points that nearly coincide, where a parameter has stopped mattering, bend only by rounding.
     sides = np.maximum(sides, 0.02 * np.linalg.norm(np.ptp(points, axis=0)) + 1e-12)
     rising = 1 if points[-1, 0] >= points[0, 0] else -1
-    return 1 + int(np.argmax(rising * turn / sides.prod(axis=0)))
+    sharpest = 1 + int(np.argmax(rising * turn / sides.prod(axis=0)))
+    depth = rising * _depth_below_chord(points)
+    if depth[sharpest] > 0 and depth.sum() > 0:
+        return sharpest
+    return 1 + int(np.argmax(rising * _depth_below_chord(np.exp(points))[1:-1]))
+
+
+def _depth_below_chord(points: Array) -> Array:
+    """Twice the signed area that each point spans with the first and the last."""
+    offsets = points - points[0]
+    return np.asarray(offsets[:, 0] * offsets[-1, 1] - offsets[:, 1] * offsets[-1, 0])
 
 
 def _at_corner(solve: Solve, weights: list[float], progress: Progress) -> Solution:

@@ -85,7 +85,7 @@ def test_two_echoes_are_refused_and_run_skips_the_step(here, raw, capsys):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("--window 99 --out out", "2 to 31"),
+        ("--window 99 --out out", "0 to 31"),
         ("--method mppca --phase-smoothing 1 --out out", "no such parameter"),
         ("--noise absent.nii --out out", "absent.nii: the file does not exist"),
         ("--noise -1 --out out", "not a noise level"),

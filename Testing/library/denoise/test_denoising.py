@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import qsmkit
 from qsmkit import Cancelled, denoise_magnitude, denoise_scan
@@ -102,11 +103,11 @@ def test_the_preview_is_three_slices_of_the_result(method, voxel):
         )
 
 
-def test_the_residual_does_not_outline_the_object():
-    clean = tissue()
-    clean[:10] = 0
-    residual = denoise_scan(as_scan(noisy(clean))).residual.data
-    assert abs(residual[:8].mean() - residual[12:].mean()) < 0.1
+def test_the_residual_is_what_was_removed_and_has_no_mean_in_tissue():
+    scan = as_scan(noisy(tissue()))
+    result = denoise_scan(scan)
+    np.testing.assert_allclose(result.magnitude.data + result.residual.data, scan.magnitude.data)
+    assert abs(result.residual.data.mean()) < 0.1
 
 
 def test_progress_rises_to_one_and_can_cancel():
@@ -163,11 +164,20 @@ def test_default_on_the_simulated_head(shared_data):
         ("dicom-siemens", {}),
     ],
 )
-def test_the_residual_of_a_real_scan_does_not_follow_the_image(shared_data, name, options):
+def test_the_residual_of_a_real_scan_is_like_noise(shared_data, name, options):
     result = denoise_scan(
         qsmkit.read_scan(qsmkit.ScanRequest(folder=shared_data / name, **options))
     )
-    residual = result.residual.data / result.sigma.data[..., np.newaxis]
+    sigma, original = result.sigma.data[..., np.newaxis], result.original.data
+    inside = (result.magnitude.data > 5 * sigma).all(axis=-1)
+    residual = (result.residual.data / sigma)[inside]
     assert 0.5 < residual.std() < 1
     assert np.abs(residual).max() < 6
-    assert abs(np.corrcoef(residual.ravel(), result.magnitude.data.ravel())[0, 1]) < 0.05
+    blurred_away = (original - ndimage.gaussian_filter(original, (1, 1, 1, 0)))[inside]
+    assert shared_by_echoes(residual) < 0.05 < shared_by_echoes(blurred_away)
+
+
+def shared_by_echoes(residual):
+    """The mean correlation between echoes. They have anatomy in common, but not noise."""
+    correlation = np.corrcoef(residual.T)
+    return correlation[np.triu_indices_from(correlation, 1)].mean()

@@ -84,6 +84,13 @@ def test_the_corner_of_an_exact_l_is_found_in_either_order(down, along, reverse)
     assert corner(curve[::-1] if reverse else curve) == (along if reverse else down)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_curve_that_bulges_on_logarithmic_axes_has_its_corner_on_linear_ones(order):
+    # The tangent of exp(-r) is parallel to the chord from 0.1 to 6.4 at r = 1.94.
+    curve = [Norms(r, np.exp(-r)) for r in 0.1 * 2.0 ** np.arange(7)][::order]
+    assert curve[corner(curve)].residual == pytest.approx(1.6)
+
+
 @pytest.mark.parametrize("method", ["tv", "tgv", "medi-l2", "nmedi"])
 def test_edges_of_the_magnitude_sharpen_the_map(noisy, method):
     scan = prepare_field(noisy.field, noisy.mask, magnitude=noisy.magnitude)

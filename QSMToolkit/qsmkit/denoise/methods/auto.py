@@ -22,7 +22,7 @@ class AutoSettings(DenoiseSettings):
         0,
         "Window",
         "The side of the cube whose voxels are denoised together. "
-        f"0 takes 3, or 4 for {_MANY_ECHOES} or more echoes.",
+        f"0 chooses 3, or 4 for {_MANY_ECHOES} or more echoes.",
         limits=(0, LARGEST_WINDOW),
         unit="voxels",
     )
