@@ -1,8 +1,7 @@
 """Denoising: error, noise level, effect on χ, time and memory."""
 
 import math
-import subprocess
-import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 import dwidenoise
 import qsmkit
 from dwidenoise import complex_echoes
-from harness import DATA, Figure, load, pairs, seconds
+from harness import DATA, Figure, load, pairs, peak_megabytes, seconds
 from qsmkit import metrics
 from qsmkit.core.volume import Array, Shape
 from qsmkit.denoise.denoising import preview
@@ -87,13 +86,21 @@ def denoising_at_scale() -> Iterator[Figure]:
     yield Figure(f"{name}: auto, s", large)
     yield Figure(f"{name}: mppca, s", seconds(partial(qsmkit.denoise_scan, scan, "mppca")))
     yield Figure(f"{name}: time per voxel over that of an eighth", large / 8 / eighth, at_most=1.25)
-    script = (
-        "import denoising, qsmkit; qsmkit.denoise_scan(denoising._blobs(denoising._LARGE_SHAPE)); "
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
-    peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent))
-    ratio = 1024 * peak / (scan.magnitude.data.nbytes + scan.phase.data.nbytes)
-    yield Figure(f"{name}: the process's peak memory over the input's", ratio, at_most=3)
+    size = (scan.magnitude.data.nbytes + scan.phase.data.nbytes) / 1e6
+    idle, peak = _command_peak(_blobs((8, 8, 8))), _command_peak(scan)
+    yield Figure("Peak memory of qsmkit denoise on 8³ voxels, MB", idle)
+    yield Figure(f"{name}: its peak memory, MB", peak)
+    yield Figure(f"{name}: that over the input's", peak / size)
+    yield Figure(f"{name}: the same, less the peak on 8³", (peak - idle) / size, at_most=3)
+
+
+def _command_peak(scan: qsmkit.Scan) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments = ["denoise", "--te", *(1000 * time for time in scan.echo_times), "--b0", 3]
+        for part in ("magnitude", "phase"):
+            arguments += [f"--{part}", Path(scratch, f"{part}.nii")]
+            qsmkit.write_volume(getattr(scan, part), Path(scratch, f"{part}.nii"))
+        return peak_megabytes([*arguments, "--out", Path(scratch, "out")])
 
 
 def _phantom(echoes: int, snr: float) -> qsmkit.SimulatedScan:
@@ -146,7 +153,7 @@ def _effect(
 
 
 def _blobs(shape: Shape) -> qsmkit.Scan:
-    """Tissue in every voxel, built a plane at a time so that it sets no peak of memory."""
+    """Tissue in every voxel, built a plane at a time to save memory."""
     random, times = np.random.default_rng(0), 0.003 + 0.004 * np.arange(_LARGE_ECHOES)
     magnitude, phase = np.empty((2, *shape, _LARGE_ECHOES), np.float32)
     rows, columns = np.indices(shape[1:])[..., np.newaxis]

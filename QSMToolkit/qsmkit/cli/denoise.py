@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,17 +21,17 @@ from qsmkit.cli.scans import (
     step_parameters,
 )
 from qsmkit.core.notices import notes_among, warnings_among
-from qsmkit.core.progress import portion
+from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.volume import SCANNER_B0, Volume
 from qsmkit.denoise.denoising import DEFAULT_METHOD, denoising_methods
-from qsmkit.denoise.result import Denoised
+from qsmkit.denoise.result import Denoised, DenoisedMagnitude
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.reading import read_echoes
 from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.io.volumes import read_volume, write_in_place
-from qsmkit.pipeline.denoising import MAPS, denoise_and_fit
+from qsmkit.pipeline.denoising import MAPS, denoise_echoes, fitted_maps
 from qsmkit.pipeline.job import with_import_settings
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import STEPS
@@ -83,17 +84,8 @@ def run(options: argparse.Namespace) -> None:
         )
 
         with progress_bar() as progress:
-            result = denoise_and_fit(
-                scan, options.method, parameters, noise, portion(progress, 0, 0.7)
-            )
-            denoised = result.denoised
-            volumes = {
-                "magnitude": denoised.magnitude,
-                "residual": denoised.residual,
-                **result.maps,
-            }
-            if isinstance(denoised, Denoised):
-                volumes["phase"] = denoised.scan.phase
+            share = portion(progress, 0, 0.5)
+            denoised = denoise_echoes(scan, options.method, parameters, noise, share)
             record = {
                 **_acquisition(scan),
                 "Method": denoised.method,
@@ -101,19 +93,32 @@ def run(options: argparse.Namespace) -> None:
                 "KnownNoise": "map" if isinstance(noise, Volume) else noise,
                 "Notices": (*notices, *denoised.notices),
             }
-            for done, (name, volume) in enumerate(volumes.items()):
-                progress(0.7 + 0.3 * done / len(volumes), "Writing the results")
-                write_in_place(volume, staging / f"{name}.nii.gz")
-                write_record(
-                    staging / f"{name}.json", {"Units": _UNITS[name] or "arbitrary", **record}
-                )
-    if "phase" not in volumes and (out / "phase.json").exists():  # From an earlier run of ours.
+            del scan  # The maps, and then the residual, take the memory of its phase.
+            maps = fitted_maps(denoised, record["EchoTime"], portion(progress, 0.5, 0.6))
+            _write(maps, record, staging, portion(progress, 0.6, 0.7))
+            del maps
+            _write(_series(denoised), record, staging, portion(progress, 0.7, 1))
+    if not isinstance(denoised, Denoised) and (out / "phase.json").exists():  # From an earlier run.
         (out / "phase.nii.gz").unlink(missing_ok=True)
         (out / "phase.json").unlink()
     print_notices(warnings_among(record["Notices"]))
     sigma = denoised.sigma.data
     print(f"The median noise level is {np.median(sigma[sigma > 0]) if sigma.any() else 0:.4g}.")
     print(f"Wrote {out}")
+
+
+def _series(denoised: DenoisedMagnitude) -> dict[str, Volume]:
+    series = {"magnitude": denoised.magnitude, "residual": denoised.residual}
+    return series | ({"phase": denoised.scan.phase} if isinstance(denoised, Denoised) else {})
+
+
+def _write(
+    volumes: Mapping[str, Volume], record: Mapping[str, Any], folder: Path, progress: Progress
+) -> None:
+    for done, (name, volume) in enumerate(volumes.items()):
+        progress(done / len(volumes), "Writing the results")
+        write_in_place(volume, folder / f"{name}.nii.gz")
+        write_record(folder / f"{name}.json", {"Units": _UNITS[name] or "arbitrary", **record})
 
 
 def _noise(text: str | None) -> float | Volume | None:

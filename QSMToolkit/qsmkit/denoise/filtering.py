@@ -34,7 +34,10 @@ def _fill(problem: Problem, recipe: Recipe, target: Target, tile: Block) -> None
         variance = np.full(valid.shape, -1, np.float32)
     else:
         variance = np.square(problem.noise(block))
-    sums = _window_sums(samples, valid, variance, recipe)
+    channels = _flat_channels(samples, valid)
+    del samples
+    sums = _window_sums(channels, valid, variance, recipe, has_phase=source.phase is not None)
+    del channels
 
     inner, place = within(tile, block), within(tile, target.block)
     sums, valid = sums[(slice(None), *inner)], valid[inner]
@@ -47,7 +50,7 @@ def _fill(problem: Problem, recipe: Recipe, target: Target, tile: Block) -> None
             magnitude[place] = sums[echo] * share
             continue
         signal = np.empty(valid.shape, np.complex64)
-        signal.real, signal.imag = sums[echo], sums[len(samples) + echo]
+        signal.real, signal.imag = sums[echo], sums[len(source.phase) + echo]
         if carriers is not None:
             signal *= carriers[echo][inner]
         magnitude[place] = np.abs(signal) * share
@@ -56,22 +59,28 @@ def _fill(problem: Problem, recipe: Recipe, target: Target, tile: Block) -> None
         result.phase[echo][place] = phase
 
 
-def _window_sums(samples: Array, valid: Array, variance: Array, recipe: Recipe) -> Array:
+def _flat_channels(samples: Array, valid: Array) -> Array:
+    """A row for each real channel and one for `valid`, with room for a last batch of lanes."""
+    parts = [*real_channels(samples), valid]
+    channels = np.zeros((len(parts), valid.size + LANES), np.float32)
+    for channel, part in zip(channels, parts, strict=True):
+        channel[: valid.size].reshape(valid.shape)[...] = part
+    return channels
+
+
+def _window_sums(
+    channels: Array, valid: Array, variance: Array, recipe: Recipe, *, has_phase: bool
+) -> Array:
     """The kernel's sums for a block, with axes (channel, i, j, k)."""
     shape, size, width = valid.shape, valid.size, recipe.window
-    parts = [*real_channels(samples), valid]
-    channels = np.zeros((len(parts), size + LANES), np.float32)
-    for channel, part in zip(channels, parts, strict=True):
-        channel[:size].reshape(shape)[...] = part
-
     corners = tuple(slice(0, length - width + 1) for length in shape)
     starts, variances = np.zeros(size + LANES, np.bool_), np.zeros(size + LANES, np.float32)
     starts[:size].reshape(shape)[corners] = _window_means(valid.astype(np.float32), width) > 0
     variances[:size].reshape(shape)[corners] = _window_means(variance, width) * recipe.strength**2
     steps = np.arange(width)
     offsets = np.add.outer(steps * math.prod(shape[1:]), steps * shape[2]).ravel()
-    copies = 2 if recipe.is_complex and np.iscomplexobj(samples) else 1
-    sums = np.zeros((len(parts) + 2, size + LANES), np.float32)
+    copies = 2 if recipe.is_complex and has_phase else 1
+    sums = np.zeros((len(channels) + 2, size + LANES), np.float32)
     filter_windows(channels, starts, offsets, width, variances, copies, recipe.shrunk, sums)
     return sums[:, :size].reshape(-1, *shape)
 

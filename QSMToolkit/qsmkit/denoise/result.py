@@ -38,7 +38,8 @@ class DenoisedMagnitude:
         """`original` less `magnitude`. In air it holds the noise floor, and so is positive."""
         with np.errstate(invalid="ignore"):
             removed = np.subtract(self.original.data, self.magnitude.data, dtype=np.float32)
-        removed[self.magnitude.data == 0] = 0
+        for echo in range(removed.shape[3]):  # A whole array of flags would set the peak of memory.
+            removed[:, :, :, echo][self.magnitude.data[:, :, :, echo] == 0] = 0
         return replace(self.magnitude, data=removed, name="residual")
 
     @property

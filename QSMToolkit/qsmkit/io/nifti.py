@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import gzip
+import io
 import logging
 import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import nibabel
 import numpy as np
@@ -57,12 +58,37 @@ def write_nifti(volume: Volume, path: Path) -> None:
     image.set_qform(volume.affine, space)
     image.set_sform(volume.affine, space)
     image.header.set_xyzt_units("mm")
-    content = image.to_bytes()
-    if path.suffix.lower() == ".gz":
-        # Floats hardly repeat, so run-length matching packs as well, several times faster.
-        packer = zlib.compressobj(1, wbits=16 + zlib.MAX_WBITS, strategy=zlib.Z_RLE)
-        content = packer.compress(content) + packer.flush()
-    path.write_bytes(content)
+    with path.open("wb") as file:
+        is_packed = path.suffix.lower() == ".gz"
+        with _Packer(file) if is_packed else file as stream:
+            image.to_stream(stream)
+
+
+class _Packer(io.RawIOBase):
+    """Writes gzip. Floats hardly repeat, so run-length matching packs as well, and much faster."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._position = file, 0
+        self._packer = zlib.compressobj(1, wbits=16 + zlib.MAX_WBITS, strategy=zlib.Z_RLE)
+
+    def write(self, content: Any) -> int:
+        self._file.write(self._packer.compress(content))
+        self._position += len(content)
+        return len(content)
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """Only to where it is. On a refusal, nibabel writes zeros up to the offset."""
+        if (offset, whence) != (self._position, io.SEEK_SET):
+            raise io.UnsupportedOperation("seek")
+        return offset
+
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            self._file.write(self._packer.flush())
 
 
 def _require_scalar(path: Path, image: Any) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsmkit.core.progress import Progress, portion
+from qsmkit.core.progress import Progress
 from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.volume import Volume
 from qsmkit.denoise.denoising import denoise, denoise_magnitude
@@ -32,38 +31,32 @@ MAPS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class DenoisedMaps:
-    """`maps` are named by `MAPS`. Their SNR is the first echo's, before denoising."""
-
-    denoised: DenoisedMagnitude
-    maps: Mapping[str, Volume]
-
-
-def denoise_and_fit(
+def denoise_echoes(
     scan: Scan | Magnitudes,
     method: str,
     parameters: Mapping[str, Any],
     noise: float | Volume | None,
     progress: Progress,
-) -> DenoisedMaps:
-    options = {"noise": noise, "progress": portion(progress, 0, 0.7), **parameters}
-    denoised = (
-        denoise(scan, method, **options)
-        if isinstance(scan, Scan)
-        else denoise_magnitude(scan.magnitude, method, **options)
-    )
+) -> DenoisedMagnitude:
+    options = {"noise": noise, "progress": progress, **parameters}
+    if isinstance(scan, Scan):
+        return denoise(scan, method, **options)
+    return denoise_magnitude(scan.magnitude, method, **options)
+
+
+def fitted_maps(
+    denoised: DenoisedMagnitude, echo_times: Sequence[float], progress: Progress
+) -> dict[str, Volume]:
+    """Named by `MAPS`. The SNR is the first echo's, before denoising."""
     magnitude, floor = over_coils(denoised.magnitude), denoised.floor_noise
     # A root sum of squares adds up the floors of its coils.
-    coils = (*denoised.magnitude.data.shape, 1)[4]
-    floor = floor.with_data(floor.data * np.float32(coils**0.5))
-    fit = fit_relaxation(
-        magnitude, scan.echo_times, noise=floor, progress=portion(progress, 0.7, 1)
-    )
-    sigma, first = denoised.sigma.data, fit.s0.data * np.exp(-scan.echo_times[0] * fit.r2star.data)
-    snr = np.divide(first, sigma, out=np.zeros_like(first), where=sigma > 0)
-    maps = {"sigma": denoised.sigma, "rank": denoised.rank, "snr": fit.snr.with_data(snr)}
-    return DenoisedMaps(denoised, {name: maps.get(name) or getattr(fit, name) for name in MAPS})
+    floor.data[...] *= np.float32((*denoised.magnitude.data.shape, 1)[4] ** 0.5)
+    fit = fit_relaxation(magnitude, echo_times, noise=floor, progress=progress)
+    snr, sigma = fit.snr.data, denoised.sigma.data
+    snr *= fit.sigma.data  # Back to the fitted first echo.
+    np.divide(snr, sigma, out=snr, where=sigma > 0)
+    maps = {"sigma": denoised.sigma, "rank": denoised.rank}
+    return {name: maps.get(name) or getattr(fit, name) for name in MAPS}
 
 
 def over_coils(magnitude: Volume) -> Volume:

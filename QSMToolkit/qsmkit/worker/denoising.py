@@ -11,7 +11,7 @@ from qsmkit.denoise.denoising import preview as denoised_slices
 from qsmkit.denoise.result import Denoised
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.io.scans.describe import describe_assembled
-from qsmkit.pipeline.denoising import denoise_and_fit, over_coils
+from qsmkit.pipeline.denoising import denoise_echoes, fitted_maps, over_coils
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.scans import CURRENT
 
@@ -48,9 +48,9 @@ def preview(job: Parcel, progress: Progress) -> Parcel:
 
 def denoise(job: Parcel, progress: Progress) -> Parcel:
     scan, values = CURRENT.echoes(job, portion(progress, 0, 0.1)), job.values
-    share = portion(progress, 0.1, 0.9)
-    result = denoise_and_fit(scan, values["method"], values["parameters"], _noise(job), share)
-    denoised = result.denoised
+    share = portion(progress, 0.1, 0.7)
+    denoised = denoise_echoes(scan, values["method"], values["parameters"], _noise(job), share)
+    maps = fitted_maps(denoised, scan.echo_times, portion(progress, 0.7, 0.9))
     before, after = over_coils(scan.magnitude), over_coils(denoised.magnitude)
     volumes = {
         "before": before,
@@ -68,7 +68,7 @@ def denoise(job: Parcel, progress: Progress) -> Parcel:
         "echo_times": scan.echo_times,
         "field_strength": scan.field_strength if isinstance(scan, Scan) else 0.0,
     }
-    return Parcel(answer, {**volumes, **result.maps})
+    return Parcel(answer, {**volumes, **maps})
 
 
 def _noise(job: Parcel) -> float | Volume | None:

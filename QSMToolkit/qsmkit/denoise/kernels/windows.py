@@ -49,6 +49,7 @@ def filter_windows(
     counts, traces, variances = each[0], each[1], each[2]
     # Each row of the filter ends with its constant. The summary's rows hold only that.
     filters = lane_rows((size + 3) * (size + 1), np.float32).reshape(-1, size + 1, LANES)
+    summed = lane_rows((size + 3) * (size + 1), np.float32).reshape(-1, size + 1, LANES)
     singles = lane_rows(size, np.float32)
     guesses = np.sin(np.arange(1, size * size + 1) ** 2).reshape(size, size)
 
@@ -81,8 +82,9 @@ def filter_windows(
                 _times_i(vector, vectors[place + 1])
             for copy in range(copies):
                 _add_component(vectors[place + copy], gains[place // copies], singles, filters)
-        _complete(means, summary, width, singles.ravel(), filters)
-        _apply(filters, rows, first, offsets, singles[0], sums)
+        _complete(means, summary, filters)
+        _sum_neighbours(filters.ravel(), width, summed.ravel())
+        _apply(summed, rows, first, offsets, singles[0], sums)
         first += batch
 
 
@@ -104,9 +106,15 @@ def _sum_moments(rows: Array, width: int, moments: Array, column_sum: Array) -> 
         for other in range(one + 1):
             for lane in range(LANES):
                 column_sum[lane] = np.float64(rows[0, one, lane]) * rows[0, other, lane]
-            for row in range(1, count):
+            for row in range(1, count - 1, 2):  # In pairs, which halves the stores.
                 for lane in range(LANES):
-                    column_sum[lane] += np.float64(rows[row, one, lane]) * rows[row, other, lane]
+                    column_sum[lane] += (
+                        np.float64(rows[row, one, lane]) * rows[row, other, lane]
+                        + np.float64(rows[row + 1, one, lane]) * rows[row + 1, other, lane]
+                    )
+            if count % 2 == 0:
+                for lane in range(LANES):
+                    column_sum[lane] += np.float64(rows[-1, one, lane]) * rows[-1, other, lane]
             for lane in range(LANES):
                 moments[one, other, lane] = column_sum[lane] + column_sum[lane + 1]
             for step in range(2, width):
@@ -182,8 +190,8 @@ def _add_component(vector: Array, gain: Array, direction: Array, filters: Array)
 
 
 @kernel
-def _complete(means: Array, summary: Array, width: int, spare: Array, filters: Array) -> None:
-    """Add the constants that restore the mean, and sum the filters that reach each column."""
+def _complete(means: Array, summary: Array, filters: Array) -> None:
+    """Add the constants that restore the mean."""
     size = len(means)
     for row in range(size):
         for lane in range(LANES):
@@ -197,17 +205,17 @@ def _complete(means: Array, summary: Array, width: int, spare: Array, filters: A
     for row in range(3):
         for lane in range(LANES):
             filters[size + row, size, lane] = summary[row, lane]
-    for lane in range(LANES):
-        spare[lane] = 0
-    for row in range(size + 3):
-        for column in range(size + 1):
-            if column < size and not column <= row < size:
-                continue
-            for lane in range(LANES):
-                spare[np.uint64(LANES + lane)] = filters[row, column, lane]
-            for step in range(1, width):
-                for lane in range(LANES):
-                    filters[row, column, lane] += spare[np.uint64(LANES - step + lane)]
+
+
+@kernel
+def _sum_neighbours(filters: Array, width: int, total: Array) -> None:
+    """Sum the flat filters that reach each column. Each row ends in zeros, so none spills over."""
+    for place in range(filters.size):
+        total[place] = filters[place]
+    for step in range(1, width):
+        later = total[step:]
+        for place in range(later.size):
+            later[place] += filters[place]
 
 
 @kernel
@@ -220,9 +228,17 @@ def _apply(
         for channel in range(size + 3):
             for lane in range(LANES):
                 total[lane] = filters[channel, size, lane]
-            for other in range(size if channel < size else 0):
+            terms = size if channel < size else 0
+            for other in range(0, terms - 1, 2):  # In pairs, which halves the stores.
                 high, low = max(channel, other), min(channel, other)
+                next_high, next_low = max(channel, other + 1), min(channel, other + 1)
                 for lane in range(LANES):
-                    total[lane] += filters[high, low, lane] * rows[row, other, lane]
+                    total[lane] += (
+                        filters[high, low, lane] * rows[row, other, lane]
+                        + filters[next_high, next_low, lane] * rows[row, other + 1, lane]
+                    )
+            if terms % 2:
+                for lane in range(LANES):
+                    total[lane] += filters[size - 1, channel, lane] * rows[row, size - 1, lane]
             for lane in range(LANES):
                 sums[channel, start + np.uint64(lane)] += total[lane]
