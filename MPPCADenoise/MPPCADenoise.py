@@ -22,7 +22,7 @@ class MPPCADenoise(ScriptedLoadableModule):
         parent.contributors = ["QSM Toolkit developers"]
         parent.helpText = (
             "Denoises a multi-echo scan, and maps its noise, R2* and T2*. Choose the scan, check "
-            "that the lowest row of the preview shows no anatomy, and press <b>Denoise</b>."
+            "that the brain is only noise in the lowest row, and press <b>Denoise</b>."
         )
         parent.acknowledgementText = "MP-PCA: Veraart et al., NeuroImage 142:394."
         # In a checkout the shared packages are in a sibling folder; once installed, beside us.

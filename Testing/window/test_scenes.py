@@ -62,6 +62,30 @@ def test_a_scene_of_format_version_1_opens_whole(user):
     assert nodes.provenance(user.shown("Red+"))["method"] == "tkd"
 
 
+def test_a_scene_of_format_version_1_keeps_its_run_sweep_comparison_and_denoising(user):
+    user.window.open_files([FIXTURES / "mapping-scene-v1.mrb"])
+    user.settle()
+    modules = user.window.modules
+    modules.select("QSMToolkit")
+    toolkit, denoising = (modules.widgets[name].panel for name in ("QSMToolkit", "MPPCADenoise"))
+    assert user.message == ""
+    assert user.find("background.method").currentText() == "lbv"
+    assert toolkit.logic.inputs.source.nodes["phase"] == (denoising.logic.series("phase_after"),)
+    assert nodes.provenance(toolkit.logic.output("chi"))["method"] == "tv"
+    assert "LBV" in toolkit.logic.report()
+    assert len(toolkit.sweep.plot.series[0].x) == 3
+    assert user.find("figures").item(0, 0).text() == "Residual (%)"
+    assert len(toolkit.compare.plot.series) == 1
+
+    modules.select("MPPCADenoise")
+    assert user.message == ""
+    assert denoising.logic.is_current
+    assert denoising.logic.inputs.settings["denoise"].settings.strength == 0.8
+    assert (user.find("noise").value(), user.find("echoTime").text()) == (0.02, "12 ms")
+    assert user.find("show.t2star").isEnabled()
+    assert len(denoising.cursor.decay.series[0].y) == 3
+
+
 @pytest.mark.parametrize(
     ("state", "message"),
     [

@@ -16,8 +16,6 @@ from qsmkit.core.orientation import turned_like
 from qsmkit.pipeline.maps import OUTPUTS
 from QSMToolkitLib.scene import nodes
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
-
 
 @pytest.fixture
 def module():

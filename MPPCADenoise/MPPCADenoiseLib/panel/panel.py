@@ -25,7 +25,7 @@ from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
 
 _TOOLKIT = "QSMToolkit"
-_PREVIEW_HINT = "Preview of these three slices. The lowest row should show no anatomy."
+_PREVIEW_HINT = "Preview of these three slices. In the lowest row, the brain should be only noise."
 
 
 class DenoisePanel:

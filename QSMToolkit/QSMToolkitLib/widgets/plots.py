@@ -24,6 +24,7 @@ BLUE, ORANGE, GREEN, PURPLE, GREY = COLOURS = (
 )
 _WIDTH, _HEIGHT = 400, 210
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 388, 22, 172
+_LEGEND_ROOM = 12
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Plot:
         if not series:
             return
         across = _Axis(np.hstack([one.x for one in series]), self._is_log[0], _LEFT, _RIGHT)
-        up = _Axis(np.hstack([one.y for one in series]), self._is_log[1], _BOTTOM, _TOP)
+        top = _TOP + _LEGEND_ROOM * any(one.name for one in series)
+        up = _Axis(np.hstack([one.y for one in series]), self._is_log[1], _BOTTOM, top)
         pixmap = qt.QPixmap(_WIDTH, _HEIGHT)
         pixmap.fill(qt.QColor("white"))
         painter = qt.QPainter(pixmap)

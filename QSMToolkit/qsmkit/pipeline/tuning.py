@@ -13,6 +13,7 @@ from qsmkit.core.localfield import LocalField
 from qsmkit.core.memory import require_memory
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.volume import Array, Volume
+from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.inversion.choice import corner
 from qsmkit.pipeline.streaks import (
     DEFAULT_METHOD,
@@ -68,6 +69,7 @@ class Tuner:
     def __init__(self, scan: LocalField, exclude: Volume | None = None) -> None:
         self._scan = scan
         self._box, self._problem = pose(scan, exclude)
+        self._trusted: object = None
 
     def solve(
         self,
@@ -76,13 +78,18 @@ class Tuner:
         progress: Progress = silent,
         on_iterate: Callable[[Iterate], None] | None = None,
     ) -> Reconstruction:
-        """Reconstruct, starting from where the last solve of this solver ended or was cancelled.
+        """Reconstruct, starting from where the last solve by this method ended or was cancelled.
 
         A warm solve meets the same stopping rule as `invert`, but by another path, so their maps
         can differ by a tenth at the default tolerance. After `restart` they are equal.
         """
         chosen, workspace = inversion_method(method), self._problem.workspace
         settings = chosen.settings.from_dict(parameters or {})
+        # The streaks of a spot that was trusted before would outlast a warm solve.
+        trusted = method, [getattr(settings, name, None) for name in SourceSettings.parameters()]
+        if trusted != self._trusted:
+            self.restart()
+        self._trusted = trusted
 
         def watch(number: int, change: float, chi: Callable[[], Array]) -> None:
             if on_iterate:
@@ -99,6 +106,7 @@ class Tuner:
     def restart(self) -> None:
         """Make the next solve start from zero, and free the solver's memory."""
         self._problem.workspace.restart()
+        self._trusted = None
 
     def sweep(
         self,

@@ -46,6 +46,14 @@ def test_a_changed_weight_starts_warm_and_ends_near_the_cold_map(scan, method):
     assert apart(tuner.solve(method, changed).chi, cold.chi, scan) < 0.01
 
 
+@pytest.mark.parametrize("before", [("tv", {}), ("auto", {"error_share": 1})])
+def test_streaks_of_spots_that_were_trusted_before_do_not_linger(head, before):
+    scan = qsmkit.prepare_field(head.field, head.mask)
+    tuner = Tuner(scan)
+    streaked, clean = tuner.solve(*before).chi, invert(scan).chi
+    assert apart(tuner.solve("auto").chi, clean, scan) < 0.01 < 10 < apart(streaked, clean, scan)
+
+
 @pytest.mark.parametrize("method", ["auto", "fansi-tgv", "nmedi", "tikhonov", "dipolelet-l2"])
 def test_cancelling_anywhere_leaves_the_tuner_usable(scan, method):
     tuner, expected = Tuner(scan), invert(scan, method).chi
