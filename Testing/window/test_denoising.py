@@ -6,7 +6,7 @@ from PySide6.QtTest import QTest
 
 import qsmkit
 from qsmkit.core.orientation import turned_like
-from qsmkit.denoise.denoising import denoise
+from qsmkit.denoise.denoising import denoise_scan
 from qsmkit.denoise.spectrum import window_spectrum
 from QSMToolkitLib.scene import nodes
 
@@ -18,7 +18,7 @@ def module():
 
 @pytest.fixture(scope="module")
 def expected(raw):
-    return denoise(raw.scan)
+    return denoise_scan(raw.scan)
 
 
 @pytest.fixture

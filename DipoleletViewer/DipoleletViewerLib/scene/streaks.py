@@ -7,7 +7,6 @@ import numpy as np
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.state import read_sources
 from qsmkit import InputError, Volume
-from qsmkit.report.sections import CHI_LIMIT_PPM
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tasks import pack_field
 from QSMToolkitLib.scene import display, nodes
@@ -75,8 +74,7 @@ class StreakLogic:
             key = role.lower()
             node = self._output(role, f"QSM {key}", result.volumes[key], nodes.SCALAR_VOLUME)
             nodes.record_provenance(node, **result.values[key], ignored_sources=ignored)
-            display.set_window(node, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
-            display.set_unit(node, "ppm")
+            display.present_as_susceptibility(node)
 
     @property
     def has_maps(self) -> bool:

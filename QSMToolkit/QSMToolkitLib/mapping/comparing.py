@@ -72,8 +72,7 @@ class ComparingLogic:
         nodes.fill_node(copy, volume.with_data(volume.data.copy()), frame=shown)
         nodes.record_provenance(copy, **record)
         nodes.put_in_folder(copy, _FOLDER)
-        display.set_window(copy, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
-        display.set_unit(copy, "ppm")
+        display.present_as_susceptibility(copy)
         self.choose([*self.maps, copy], self.reference)
 
     def request(self, view: str) -> Parcel:

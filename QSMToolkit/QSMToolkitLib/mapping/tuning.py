@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from qsmkit import InputError
-from qsmkit.report.sections import CHI_LIMIT_PPM
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.mapping.logic import MappingLogic
 from QSMToolkitLib.scene import display, nodes, segments, sequences
@@ -114,8 +113,7 @@ class TuningLogic:
         is_new = self._store.reference(name) is None
         node = self._store.output_node(name, nodes.SCALAR_VOLUME, name, FOLDER)
         if is_new:
-            display.set_window(node, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
-            display.set_unit(node, "ppm")
+            display.present_as_susceptibility(node)
         return node
 
 

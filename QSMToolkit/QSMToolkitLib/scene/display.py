@@ -9,6 +9,7 @@ import numpy as np
 import slicer
 
 from qsmkit.core.volume import Array
+from qsmkit.report.sections import CHI_LIMIT_PPM
 from QSMToolkitLib.scene.nodes import Node
 
 Colour = tuple[float, float, float]
@@ -51,6 +52,11 @@ def set_unit(node: Node, unit: str) -> None:
     legend.SetNumberOfLabels(3)
     legend.SetSize(0.12, 0.4)
     legend.SetPosition(0.99, 0.05)
+
+
+def present_as_susceptibility(node: Node) -> None:
+    set_window(node, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
+    set_unit(node, "ppm")
 
 
 def diverging_colours(scene: Any) -> str:

@@ -17,7 +17,10 @@ AnyRecord = TypeVar("AnyRecord", bound="Record")
 
 @dataclass(frozen=True)
 class Parameter:
-    """One setting. Its type is that of its default; a tuple default means one or more values."""
+    """One setting. Its type is that of its default; a tuple default means one or more values.
+
+    `zero_means` is a word that forms show in place of 0, where 0 has the method choose the value.
+    """
 
     default: Any
     label: str
@@ -25,11 +28,7 @@ class Parameter:
     limits: tuple[float, float] | None = None
     unit: str = ""
     choices: tuple[str, ...] = ()
-
-    @property
-    def zero_means(self) -> str:
-        """A word for 0, where the help says that 0 chooses the value, and otherwise nothing."""
-        return "automatic" if re.search(r"\b0 (chooses|measures)", self.help) else ""
+    zero_means: str = ""
 
     @property
     def allowed(self) -> str:
@@ -75,9 +74,10 @@ def parameter(
     limits: tuple[float, float] | None = None,
     unit: str = "",
     choices: tuple[str, ...] = (),
+    zero_means: str = "",
 ) -> Value:
     """Declare a field of a `Record`: a number within `limits`, or one of `choices`."""
-    declared = Parameter(default, label, help, limits, unit, choices)
+    declared = Parameter(default, label, help, limits, unit, choices, zero_means)
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 

@@ -19,3 +19,11 @@ def resample(volume: Volume, grid: Grid, *, nearest: bool) -> Array:
             mode="grid-constant",
         )
     )
+
+
+def interpolate_along(values: Array, positions: Array, axis: int) -> Array:
+    """A 3D array's values at fractional indices within one axis, by linear interpolation."""
+    below = positions.astype(int)
+    share = (positions - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+    above = values.take(np.minimum(below + 1, values.shape[axis] - 1), axis)
+    return np.asarray(values.take(below, axis) * (1 - share) + above * share)

@@ -15,6 +15,7 @@ Shape = tuple[int, ...]
 Vector = tuple[float, float, float]
 
 SCANNER_B0: Vector = (0.0, 0.0, 1.0)
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SAME_PLACE_VOXELS = 0.01
 
 

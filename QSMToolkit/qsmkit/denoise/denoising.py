@@ -31,7 +31,7 @@ def denoising_methods() -> dict[str, Method]:
     return methods_in(_METHODS)
 
 
-def denoise(
+def denoise_scan(
     scan: Scan,
     method: str = DEFAULT_METHOD,
     *,
@@ -49,10 +49,6 @@ def denoise(
     return cast(Denoised, _denoise(scan, blocks, method, noise, progress, parameters)[0])
 
 
-# The public name, since `qsmkit.denoise` is this package.
-denoise_scan = denoise
-
-
 def denoise_magnitude(
     magnitude: Volume,
     method: str = DEFAULT_METHOD,
@@ -61,7 +57,7 @@ def denoise_magnitude(
     progress: Progress = silent,
     **parameters: Any,
 ) -> DenoisedMagnitude:
-    """Like `denoise`, for echoes without their phase. The noise floor stays in the result."""
+    """Like `denoise_scan`, for echoes without their phase. The noise floor stays in the result."""
     blocks = [whole(magnitude.grid.shape)]
     return _denoise(magnitude, blocks, method, noise, progress, parameters)[0]
 

@@ -19,6 +19,7 @@ from scipy import fft, ndimage
 
 from qsmkit.core.box import Block
 from qsmkit.core.progress import Progress, silent
+from qsmkit.core.resample import interpolate_along
 from qsmkit.core.volume import Array, Shape
 from qsmkit.denoise import rician
 from qsmkit.denoise.blocks import share_out, whole
@@ -52,10 +53,7 @@ class NoiseLevel:
         values = self.sigma
         for axis, (side, centres) in enumerate(zip(block, self.centres, strict=True)):
             place = np.interp(np.arange(side.start, side.stop), centres, np.arange(centres.size))
-            below = place.astype(int)
-            share = (place - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-            above = values.take(np.minimum(below + 1, centres.size - 1), axis)
-            values = values.take(below, axis) * (1 - share) + above * share
+            values = interpolate_along(values, place, axis)
         return values
 
 

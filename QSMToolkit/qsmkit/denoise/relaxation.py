@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qsmkit.core.box import Block, bounding_box
 from qsmkit.core.errors import InputError
@@ -46,24 +45,6 @@ class Relaxation:
     notices: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class Decay:
-    """The fit in one voxel, in the units of `Relaxation`."""
-
-    s0: float
-    r2star: float
-    sigma: float
-    r_squared: float
-
-    def signal(self, times: ArrayLike) -> Array:
-        """S0 exp(−R2* t), at times in seconds."""
-        return np.asarray(self.s0 * np.exp(-self.r2star * np.asarray(times, float)))
-
-    def magnitude(self, times: ArrayLike) -> Array:
-        """The magnitude to expect, which levels off at the noise floor."""
-        return rician.mean_magnitude(self.signal(times), self.sigma)
-
-
 def fit_relaxation(
     magnitude: Volume,
     echo_times: Sequence[float],
@@ -91,13 +72,6 @@ def fit_r2star(magnitude: Volume, echo_times: Sequence[float], mask: Volume) -> 
     """The `r2star` of `fit_relaxation`, without the cost of the other maps."""
     maps = _fit(magnitude, echo_times, mask, None, [], silent, rate_only=True)
     return _volume(maps["r2star"], magnitude, "R2*")
-
-
-def fit_voxel(magnitudes: ArrayLike, echo_times: Sequence[float], noise: float = 0.0) -> Decay:
-    """The fit that `fit_relaxation` makes of one voxel's echoes."""
-    voxel = Volume(np.reshape(magnitudes, (1, 1, 1, -1)), np.eye(4), name="voxel")
-    maps = _fit(voxel, echo_times, None, noise, [], silent, rate_only=False)
-    return Decay(**{role: maps[role].item() for role in ("s0", "r2star", "sigma", "r_squared")})
 
 
 def _fit(

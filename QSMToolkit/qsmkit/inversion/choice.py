@@ -41,6 +41,7 @@ class ChoiceSettings(Record):
         "The RMS weighted residual that the discrepancy principle aims for. 0 measures it.",
         limits=(0, 1),
         unit="ppm",
+        zero_means="automatic",
     )
 
 

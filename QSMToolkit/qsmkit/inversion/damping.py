@@ -13,7 +13,11 @@ _DAMPING_PER_PPM = 9.0
 @dataclass(frozen=True, kw_only=True)
 class DampingWeight(ChoiceSettings):
     regularization: float = parameter(
-        0.0, "Smoothing", "Weight α of ‖χ‖². 0 chooses it from the scan.", limits=(0, 10)
+        0.0,
+        "Smoothing",
+        "Weight α of ‖χ‖². 0 chooses it from the scan.",
+        limits=(0, 10),
+        zero_means="automatic",
     )
 
 

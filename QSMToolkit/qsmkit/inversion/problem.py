@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qsmkit.core.fill import fill_smoothly
+from qsmkit.core.memo import Memo
 from qsmkit.core.volume import Array, Volume
 from qsmkit.dipolelets.sources import Source
-from qsmkit.inversion.workspace import Memo, Workspace
+from qsmkit.inversion.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,6 +17,7 @@ from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rul
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.operators import residual_norm
 from qsmkit.inversion.outside import OutsideSettings, extended_field, extended_weight
+from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
 _REGULARIZATION_PER_NOISE = 0.52
@@ -41,6 +42,7 @@ class VariationWeight(ChoiceSettings):
         "Weight λ of the total variation. 0 chooses it from the scan.",
         limits=(0, 0.1),
         unit="ppm·mm",
+        zero_means="automatic",
     )
 
 
@@ -150,3 +152,17 @@ def solve_total_variation(
 
     solution = solve_at_choice(problem, settings, progress, usual or by_noise, solve)
     return solution.noting(*edge_notices(problem, settings))
+
+
+def solve_on_signal(
+    problem: Problem, settings: TvSettings, linear_steps: int, method: str, progress: Progress
+) -> Solution:
+    """With FANSI's nonlinear data term, which `method` refuses without TE and B0."""
+    return solve_total_variation(
+        problem,
+        problem.weight(),
+        settings,
+        progress,
+        radians_per_ppm=required_phase_scale(problem, method),
+        linear_steps=linear_steps,
+    )

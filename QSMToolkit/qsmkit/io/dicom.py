@@ -17,8 +17,6 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from qsmkit.core.errors import InputError
 from qsmkit.core.volume import Array
 
-LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-
 _FIRST_GROUPS = (b"\x02\x00", b"\x08\x00")
 _PIXEL_DESCRIPTION = (
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),

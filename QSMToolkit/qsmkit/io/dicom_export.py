@@ -14,8 +14,8 @@ from pydicom.dataset import Dataset
 from qsmkit._version import __version__
 from qsmkit.core.errors import InputError
 from qsmkit.core.progress import Progress, silent
-from qsmkit.core.volume import Array, Volume
-from qsmkit.io.dicom import LPS_TO_RAS, is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
+from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
+from qsmkit.io.dicom import is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 
 _MANUFACTURER = "QSM Toolkit"

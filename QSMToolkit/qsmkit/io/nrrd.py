@@ -10,9 +10,8 @@ import SimpleITK as sitk  # noqa: N813
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _BYTES_PER_VOXEL = 16
 
 
@@ -43,7 +42,7 @@ def read_nrrd_header(path: Path) -> Volume:
 def write_nrrd(volume: Volume, path: Path) -> None:
     data = volume.data.transpose(2, 1, 0, *range(3, volume.data.ndim))
     image = sitk.GetImageFromArray(data, isVector=data.ndim == 4)
-    affine, voxel_size = _LPS_TO_RAS @ volume.affine, volume.grid.voxel_size
+    affine, voxel_size = LPS_TO_RAS @ volume.affine, volume.grid.voxel_size
     image.SetSpacing(voxel_size.tolist())
     image.SetDirection((affine[:3, :3] / voxel_size).ravel().tolist())
     image.SetOrigin(affine[:3, 3].tolist())
@@ -69,4 +68,4 @@ def _affine(image: Any) -> Array:
     columns = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
     affine = np.eye(4)
     affine[:space, :space], affine[:space, 3] = columns[:space, :space], image.GetOrigin()[:space]
-    return _LPS_TO_RAS @ affine
+    return LPS_TO_RAS @ affine

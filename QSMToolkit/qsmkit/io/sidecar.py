@@ -14,9 +14,11 @@ FORMAT = "qsmkit-record"
 FORMAT_VERSION = 1
 
 
-def write_record(path: Path, content: Mapping[str, Any]) -> None:
-    record = {"Format": FORMAT, "FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__}
-    path.write_text(json.dumps(record | dict(content), indent=2) + "\n", encoding="utf-8")
+def write_record(
+    path: Path, content: Mapping[str, Any], kind: str = FORMAT, version: int = FORMAT_VERSION
+) -> None:
+    header = {"Format": kind, "FormatVersion": version, "SoftwareVersion": __version__}
+    path.write_text(json.dumps(header | dict(content), indent=2) + "\n", encoding="utf-8")
 
 
 def protect_foreign_record(path: Path, kind: str = FORMAT) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.resample import interpolate_along
 from qsmkit.core.scan import Scan
 from qsmkit.core.smoothing import smooth
 from qsmkit.core.volume import Array, Volume
@@ -65,8 +66,5 @@ def enlarged(values: Array, coarse: Volume, fine: Volume) -> Array:
     for axis, size in enumerate(fine.data.shape):
         last = values.shape[axis] - 1
         position = np.clip(to_coarse[axis, axis] * np.arange(size) + to_coarse[axis, 3], 0, last)
-        below = position.astype(int)
-        share = (position - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-        above = values.take(np.minimum(below + 1, last), axis)
-        values = values.take(below, axis) * (1 - share) + above * share
+        values = interpolate_along(values, position, axis)
     return values

@@ -10,7 +10,7 @@ import numpy as np
 from qsmkit.core.progress import Progress
 from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.volume import Volume
-from qsmkit.denoise.denoising import denoise, denoise_magnitude
+from qsmkit.denoise.denoising import denoise_magnitude, denoise_scan
 from qsmkit.denoise.relaxation import fit_relaxation
 from qsmkit.denoise.result import DenoisedMagnitude
 
@@ -40,7 +40,7 @@ def denoise_echoes(
 ) -> DenoisedMagnitude:
     options = {"noise": noise, "progress": progress, **parameters}
     if isinstance(scan, Scan):
-        return denoise(scan, method, **options)
+        return denoise_scan(scan, method, **options)
     return denoise_magnitude(scan.magnitude, method, **options)
 
 

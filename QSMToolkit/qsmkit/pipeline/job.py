@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from qsmkit._version import __version__
 from qsmkit.core.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import COMPONENTS
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
+from qsmkit.io.sidecar import write_record
 from qsmkit.pipeline.settings import RunSettings
 
 SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
@@ -40,7 +39,7 @@ def with_import_settings(request: ScanRequest, settings: RunSettings) -> ScanReq
 
 
 def write_settings(settings: RunSettings, path: Path) -> None:
-    _write(path, SETTINGS_FORMAT, {"Steps": settings.to_dict()})
+    write_record(path, {"Steps": settings.to_dict()}, SETTINGS_FORMAT, FORMAT_VERSION)
 
 
 def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Path) -> None:
@@ -63,7 +62,7 @@ def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Pat
         "Fingerprints": job.fingerprints,
         "Steps": job.settings.to_dict(),
     }
-    _write(path, PROVENANCE_FORMAT, content | dict(results))
+    write_record(path, content | dict(results), PROVENANCE_FORMAT, FORMAT_VERSION)
 
 
 def read_job(path: Path) -> Job:
@@ -88,8 +87,3 @@ def read_job(path: Path) -> Job:
         raise InputError(path, f"{error.source}: {error.cause}", error.remedy) from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(path, "an entry is missing or of the wrong kind", _REMEDY) from error
-
-
-def _write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
-    header = {"Format": kind, "FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__}
-    path.write_text(json.dumps(header | dict(content), indent=2) + "\n", encoding="utf-8")

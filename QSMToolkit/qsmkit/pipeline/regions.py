@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -25,15 +26,16 @@ class Regions:
 
     def listed(self) -> dict[int, str]:
         """The name of each label that occurs, in rising order."""
-        values = np.unique(self._values()).tolist()
+        values = np.unique(self._values).tolist()
         if len(values) > _MOST_LABELS:
             raise self._not_labels()
         return {value: self.names.get(value) or f"Label {value}" for value in values if value > 0}
 
     def on_grid(self, grid: Grid) -> Array:
-        labels = self.labels.with_data(self._values())
+        labels = self.labels.with_data(self._values)
         return labels.data if labels.grid.matches(grid) else resample(labels, grid, nearest=True)
 
+    @cached_property
     def _values(self) -> Array:
         data = three_dimensional(self.labels).data
         if data.dtype.kind == "f":

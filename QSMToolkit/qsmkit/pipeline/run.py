@@ -13,13 +13,14 @@ import numpy as np
 from qsmkit.background.problem import TissueField
 from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.localfield import LocalField, mask_on_grid, prepare_field
+from qsmkit.core.memo import Memo
 from qsmkit.core.notices import Note, notes_among, warnings_among
 from qsmkit.core.orientation import turned_like, upright
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
 from qsmkit.denoise.checks import LEAST_ECHOES
-from qsmkit.denoise.denoising import denoise
+from qsmkit.denoise.denoising import denoise_scan
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.masking.result import BrainMask, brain_mask
@@ -67,7 +68,7 @@ class Pipeline:
         self.scan = scan
         self.computed: list[str] = []
         self.runs = 0
-        self._kept: dict[str, tuple[object, Any]] = {}
+        self._kept = Memo()
         self._versions = Counter[str]()
 
     def run(
@@ -146,13 +147,13 @@ class Pipeline:
         )
 
     def _step(self, name: str, after: str, choice: object, work: Callable[[], Any]) -> Any:
-        key = self._versions[after], choice
-        if name not in self._kept or self._kept[name][0] != key:
-            self._kept.pop(name, None)
-            self._kept[name] = key, work()
+        def counted() -> Any:
+            result = work()
             self._versions[name] += 1
             self.computed.append(name)
-        return self._kept[name][1]
+            return result
+
+        return self._kept.get(name, (self._versions[after], choice), counted)
 
     def _as_stored(self, volume: Volume) -> Volume:
         return turned_like(volume, self.scan.phase.grid)
@@ -185,7 +186,9 @@ def _combined(scan: Scan, choice: Choice, progress: Progress) -> tuple[Scan, boo
     is_denoised = choice.method.name != OFF and len(scan.echo_times) >= LEAST_ECHOES
     if is_denoised:
         share = portion(progress, *_SHARES["denoise"])
-        scan = denoise(scan, choice.method.name, progress=share, **choice.settings.to_dict()).scan
+        scan = denoise_scan(
+            scan, choice.method.name, progress=share, **choice.settings.to_dict()
+        ).scan
     elif choice.method.name != OFF:
         skipped = Note(f"Denoising was skipped, since it takes {LEAST_ECHOES} or more echoes.")
         scan = replace(scan, notices=(*scan.notices, skipped))

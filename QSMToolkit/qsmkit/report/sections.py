@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from qsmkit.core.box import bounding_box
 from qsmkit.core.volume import Array, Volume
-from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pass
+from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pass, radial_window
 
 # The RAS axes that run across and up a picture.
 PLANES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
@@ -47,7 +47,7 @@ def window_section(settings: BandSettings, band: Band | None, width: int) -> Arr
     if band is None:
         return low_pass(squared, 1.0, settings.scales)
     kernel = 1 / 3 - along**2 / np.maximum(squared, 1e-12)
-    radial = low_pass(squared, 1.0, band[0]) - low_pass(squared, 1.0, band[0] + 1)
+    radial = radial_window(squared, 1.0, band[0])
     return np.asarray(radial * angular_window(np.abs(kernel), settings, band))
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
-from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
+from qsmkit.pipeline.streaks import find_sources, invert
 from qsmkit.worker import comparing, denoising, mapping
 from qsmkit.worker.exchange import Channel, Parcel
-from qsmkit.worker.tuning import TUNING
+from qsmkit.worker.tuning import TUNING, described
 
 
 def pack_field(scan: LocalField, values: dict[str, Any]) -> Parcel:
@@ -55,13 +55,8 @@ def _before_and_after(request: Parcel, progress: Progress) -> Parcel:
         after = invert(
             scan, method, exclude=excluded, progress=portion(progress, middle, 1), **parameters
         )
-    values = {"before": _described(before), "after": _described(after)}
+    values = {"before": described(before), "after": described(after)}
     return Parcel(values, {"before": before.chi, "after": after.chi})
-
-
-def _described(result: Reconstruction) -> dict[str, Any]:
-    names = ("method", "parameters", "figures", "notices")
-    return {name: getattr(result, name) for name in names}
 
 
 TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {

@@ -44,7 +44,7 @@ class Tuning:
         result = field.tuner.solve(
             job.values["method"], job.values["parameters"], channel, on_iterate
         )
-        values = {"history": result.history, **_described(result, field)}
+        values = {"history": result.history, **described(result, field.notices)}
         return Parcel(values, {"chi": turned_like(result.chi, field.grid)})
 
     def sweep(self, job: Parcel, channel: Channel) -> Parcel:
@@ -92,12 +92,12 @@ class Tuning:
         return self._field if self._field and self._field.key == job.values["key"] else None
 
 
-def _described(result: Reconstruction, field: _Field) -> dict[str, object]:
+def described(result: Reconstruction, earlier_notices: tuple[str, ...] = ()) -> dict[str, object]:
     return {
         "method": result.method,
         "parameters": result.parameters,
         "figures": result.figures,
-        "notices": field.notices + result.notices,
+        "notices": earlier_notices + result.notices,
     }
 
 

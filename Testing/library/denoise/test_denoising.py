@@ -135,7 +135,8 @@ import numpy as np, qsmkit
 from qsmkit.denoise import denoising, relaxation, spectrum
 volume = qsmkit.Volume(np.random.default_rng(0).normal(50, 1, (8, 8, 8, 4)), np.eye(4))
 print(*denoising.denoising_methods(), spectrum.window_spectrum(volume, (4, 4, 4)).eigenvalues.size)
-print(round(relaxation.fit_voxel(np.exp([-1, -2]), [0.01, 0.02]).r2star))
+voxel = volume.with_data(np.exp([[[[-1, -2]]]]))
+print(round(relaxation.fit_relaxation(voxel, [0.01, 0.02], noise=0.0).r2star.data.item()))
 """
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert output.split() == ["auto", "mppca", "4", "100"]

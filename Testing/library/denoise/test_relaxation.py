@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from qsmkit import InputError, Volume, denoise_magnitude, denoise_scan, fit_relaxation
-from qsmkit.denoise.relaxation import Decay, fit_voxel
+from qsmkit.denoise.rician import mean_magnitude
 from qsmkit.fieldmap.relaxation import r2star
 from support.echoes import as_scan, noisy, times, tissue
 
@@ -16,6 +16,11 @@ def uniform(snr, rate):
     return as_scan(noisy(np.broadcast_to(snr * np.exp(-rate * TIMES), (20, 20, 20, 8))))
 
 
+def fit_voxel(magnitudes, echo_times, noise=0.0):
+    voxel = Volume(np.reshape(magnitudes, (1, 1, 1, -1)), np.eye(4))
+    return fit_relaxation(voxel, echo_times, noise=noise)
+
+
 @given(
     rate=st.floats(-20, 200),
     s0=st.sampled_from([1e-6, 1.0, 1e7]),
@@ -24,8 +29,8 @@ def uniform(snr, rate):
 def test_an_exact_decay_is_recovered(rate, s0, gaps):
     echo_times = np.cumsum(gaps)
     decay = fit_voxel(s0 * np.exp(-rate * echo_times), echo_times)
-    assert decay.r2star == pytest.approx(rate, abs=0.02)
-    assert decay.s0 == pytest.approx(s0, rel=1e-3)
+    assert decay.r2star.data.item() == pytest.approx(rate, abs=0.02)
+    assert decay.s0.data.item() == pytest.approx(s0, rel=1e-3)
 
 
 def test_the_maps_of_an_exact_decay():
@@ -61,14 +66,14 @@ def test_one_voxel_and_the_pipeline_make_the_same_fit():
     maps = fit_relaxation(scan.magnitude, TIMES)
     np.testing.assert_array_equal(r2star(scan, everywhere).data, maps.r2star.data)
     decay = fit_voxel(scan.magnitude.data[3, 4, 5], TIMES, maps.sigma.data[3, 4, 5])
-    assert decay.r2star == pytest.approx(maps.r2star.data[3, 4, 5], rel=1e-4)
-    assert decay.r_squared == pytest.approx(maps.r_squared.data[3, 4, 5], rel=1e-4)
+    assert decay.r2star.data.item() == pytest.approx(maps.r2star.data[3, 4, 5], rel=1e-4)
+    assert decay.r_squared.data.item() == pytest.approx(maps.r_squared.data[3, 4, 5], rel=1e-4)
 
 
 def test_the_curve_is_the_mean_of_a_rician():
-    decay = Decay(s0=20, r2star=150, sigma=2, r_squared=1)
-    expected = stats.rice.mean(decay.signal(TIMES) / 2, scale=2)
-    np.testing.assert_allclose(decay.magnitude(TIMES), expected, rtol=1e-6)
+    signal = 20 * np.exp(-150 * TIMES)
+    expected = stats.rice.mean(signal / 2, scale=2)
+    np.testing.assert_allclose(mean_magnitude(signal, 2), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("noise", [None, 0, 1, 1e6])

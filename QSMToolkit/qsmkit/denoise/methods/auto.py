@@ -25,6 +25,7 @@ class AutoSettings(DenoiseSettings):
         f"0 chooses 3, or 4 for {_MANY_ECHOES} or more echoes.",
         limits=(0, LARGEST_WINDOW),
         unit="voxels",
+        zero_means="automatic",
     )
     phase_smoothing: int = parameter(
         4,

@@ -21,6 +21,7 @@ class DipoleletL2Settings(BandRegularizerSettings, ChoiceSettings):
         "Smoothing",
         "Weight α of the finest band nearest to the cone. 0 chooses it from the scan.",
         limits=(0, 100),
+        zero_means="automatic",
     )
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from qsmkit.core.methods import Method
 from qsmkit.core.progress import Progress
-from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Problem, Solution
-from qsmkit.inversion.variation import LinearStart, TgvSettings, solve_total_variation
+from qsmkit.inversion.variation import LinearStart, TgvSettings, solve_on_signal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,14 +18,7 @@ def solve(problem: Problem, settings: FansiTgvSettings, progress: Progress) -> S
 
     Eq. 1 of Milovic et al., Magn Reson Med 80:814 (2018), with the regulariser of its supplement.
     """
-    return solve_total_variation(
-        problem,
-        problem.weight(),
-        settings,
-        progress,
-        radians_per_ppm=required_phase_scale(problem, METHOD.name),
-        linear_steps=settings.linear_steps,
-    )
+    return solve_on_signal(problem, settings, settings.linear_steps, METHOD.name, progress)
 
 
 METHOD = Method(

@@ -25,6 +25,7 @@ class MediSettings(ResidualSettings, EdgeSettings, ChoiceSettings):
         "Weight of ‖M∇χ‖², the inverse of the MEDI paper's λ. 0 chooses it from the scan.",
         limits=(0, 100),
         unit="mm²",
+        zero_means="automatic",
     )
     choice: str = inherited(ChoiceSettings, "choice", "discrepancy")
     # The paper's 0.9 N zeros among 3 N differences.
