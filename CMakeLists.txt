@@ -16,6 +16,7 @@ include(${Slicer_USE_FILE})
 add_subdirectory(QSMToolkit)
 add_subdirectory(DipoleletViewer)
 add_subdirectory(MPPCADenoise)
+add_subdirectory(STIModule)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

@@ -63,8 +63,12 @@ class DipoleletViewerWidget(ScriptedLoadableModuleWidget):
         *,
         echoTime: float = 0.0,
         fieldStrength: float = 0.0,
+        companions: Sequence[Any] = (),
     ) -> None:
-        """Open a volume node that holds a local field in ppm. Units are seconds and tesla."""
+        """Open a volume node that holds a local field in ppm. Units are seconds and tesla.
+
+        The same band of up to three `companions` is shown under it.
+        """
         from DipoleletViewerLib.scene.state import Inputs
 
         self.panel.open(
@@ -74,7 +78,8 @@ class DipoleletViewerWidget(ScriptedLoadableModuleWidget):
                 magnitude=magnitude,
                 echo_time=echoTime,
                 field_strength=fieldStrength,
-            )
+            ),
+            companions,
         )
 
     def showMaps(self, maps: Sequence[Any], mask: Any = None) -> None:

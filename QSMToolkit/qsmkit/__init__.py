@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from qsmkit.dipolelets.weights import binary_weight, paper_weight, robust_weight
     from qsmkit.dipolelets.windows import BandSettings
     from qsmkit.inversion.bound import medi_error_bound
+    from qsmkit.io.fibres import write_fibres
     from qsmkit.io.scans.assemble import assemble_scan
     from qsmkit.io.scans.reading import find_scans, read_scan
     from qsmkit.io.scans.request import ImportSettings, ScanRequest
@@ -32,10 +33,17 @@ if TYPE_CHECKING:
     from qsmkit.phantoms.head import SimulatedHead, simulate_head
     from qsmkit.pipeline.comparison import Comparison
     from qsmkit.pipeline.maps import ScanMaps
+    from qsmkit.pipeline.orientations import register_orientations
     from qsmkit.pipeline.run import process_scan
     from qsmkit.pipeline.settings import RunSettings
     from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
     from qsmkit.pipeline.tuning import Tuner
+    from qsmkit.sti.maps import TensorMaps
+    from qsmkit.sti.orientations import Orientations, prepare_orientations
+    from qsmkit.sti.phantoms.example import simulate_orientations
+    from qsmkit.sti.reconstruction import reconstruct_tensor, simulate_tensor_field
+    from qsmkit.sti.scores import tensor_scores
+    from qsmkit.sti.tracking import track_fibres
 
 __all__ = [
     "BandSettings",
@@ -46,6 +54,7 @@ __all__ = [
     "ImportSettings",
     "InputError",
     "LocalField",
+    "Orientations",
     "Reconstruction",
     "Relaxation",
     "RunSettings",
@@ -57,6 +66,7 @@ __all__ = [
     "Source",
     "SourceMap",
     "SourceSettings",
+    "TensorMaps",
     "Tuner",
     "Volume",
     "__version__",
@@ -72,13 +82,21 @@ __all__ = [
     "nrmse",
     "paper_weight",
     "prepare_field",
+    "prepare_orientations",
     "process_scan",
     "read_scan",
     "read_volume",
+    "reconstruct_tensor",
+    "register_orientations",
     "robust_weight",
     "simulate_field",
     "simulate_head",
+    "simulate_orientations",
     "simulate_scan",
+    "simulate_tensor_field",
+    "tensor_scores",
+    "track_fibres",
+    "write_fibres",
     "write_volume",
     "xsim",
 ]
@@ -111,6 +129,14 @@ _MODULES = {
     "pipeline.settings": ("RunSettings",),
     "pipeline.streaks": ("Reconstruction", "find_sources", "invert"),
     "pipeline.tuning": ("Tuner",),
+    "io.fibres": ("write_fibres",),
+    "pipeline.orientations": ("register_orientations",),
+    "sti.maps": ("TensorMaps",),
+    "sti.orientations": ("Orientations", "prepare_orientations"),
+    "sti.phantoms.example": ("simulate_orientations",),
+    "sti.reconstruction": ("reconstruct_tensor", "simulate_tensor_field"),
+    "sti.scores": ("tensor_scores",),
+    "sti.tracking": ("track_fibres",),
 }
 
 

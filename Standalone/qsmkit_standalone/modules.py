@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QScrollArea, QStackedWidget, QVBoxLayou
 from qsmkit_standalone import host
 from qsmkit_standalone.binding.proxy import to_qt
 
-NAMES = ("QSMToolkit", "DipoleletViewer", "MPPCADenoise")
+NAMES = ("QSMToolkit", "DipoleletViewer", "MPPCADenoise", "STIModule")
 
 
 class Modules(QWidget):

@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 import slicer
+import slicer.util
 import vtk
 
 import qsmkit
 from qsmkit.io.outputs import staged_outputs
 from QSMToolkitLib.scene import display, nodes
 from QSMToolkitLib.scene.events import Observations
+
+THREE_D = "1"
 
 
 class Session:
@@ -41,6 +44,7 @@ class Session:
         self.logic.SetViewLogics(vtk.vtkCollection())
         self._module_logics = {
             "Colors": slicer.vtkSlicerColorLogic(),
+            "Cameras": slicer.vtkSlicerCamerasModuleLogic(),
             "Volumes": slicer.vtkSlicerVolumesLogic(),
             "Markups": slicer.vtkSlicerMarkupsLogic(),
             "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic(),
@@ -66,19 +70,33 @@ class Session:
         self.observe_layout(self._add_slice_logics, priority=-1.0)
         self.layout_node.SetViewArrangement(self.layout_node.SlicerLayoutFourUpView)
         self._add_slice_logics()
+        self.view_logic = slicer.vtkMRMLViewLogic()
+        self.view_logic.SetMRMLApplicationLogic(self.logic)
+        self.view_logic.SetMRMLScene(self.scene)
+        self.view_logic.SetName(THREE_D)
+        self.logic.GetViewLogics().AddItem(self.view_logic)
 
     def observe_layout(self, react: Callable[[], object], priority: float = -2.0) -> None:
         """Called after the layout's slice nodes and their logics exist."""
         self._observations.add(self.layout_node, "ModifiedEvent", react, priority)
 
     def view_rows(self) -> list[list[str]]:
-        """The names of the current layout's slice views, row by row."""
+        """The names of the current layout's views, row by row. `THREE_D` names the 3D one."""
         root = ET.fromstring(self.layout_node.GetCurrentLayoutDescription() or "<layout/>")
-        rows = (
-            [v.attrib["singletontag"] for v in item.iterfind(".//view[@class='vtkMRMLSliceNode']")]
-            for item in root
-        )
+        rows = ([view.get("singletontag", "") for view in item.iter("view")] for item in root)
         return [row for row in rows if row]
+
+    @property
+    def has_models(self) -> bool:
+        """Whether a 3D view would have anything to show. The slices' own planes do not count."""
+        models = slicer.util.getNodesByClass("vtkMRMLModelNode", self.scene)
+        return any(not model.GetHideFromEditors() for model in models)
+
+    def observe_models(self, react: Callable[[], object]) -> None:
+        for event in (self.scene.NodeAddedEvent, self.scene.NodeRemovedEvent):
+            self._observations.add_for_node(
+                self.scene, event, lambda node: node.IsA("vtkMRMLModelNode") and react()
+            )
 
     def add_volume(self, volume: qsmkit.Volume, name: str) -> nodes.Node:
         """A volume of zeros and one other value becomes a label map."""

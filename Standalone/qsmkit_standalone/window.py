@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import slicer.util
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtWidgets import (
     QFileDialog,
     QGridLayout,
@@ -24,8 +24,9 @@ import qsmkit
 from qsmkit_standalone import host
 from qsmkit_standalone.files import load_files
 from qsmkit_standalone.modules import Modules
-from qsmkit_standalone.session import Session
+from qsmkit_standalone.session import THREE_D, Session
 from qsmkit_standalone.slice_view import SliceView
+from qsmkit_standalone.three_d_view import ThreeDView
 from QSMToolkitLib.scene import nodes
 
 _PANEL_PIXELS = 520
@@ -38,7 +39,7 @@ class MainWindow(QMainWindow):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
-        self.views: dict[str, SliceView] = {}
+        self.views: dict[str, Any] = {}
         host.install(session)
         self.modules = Modules()
         self.setWindowTitle("QSM Toolkit")
@@ -59,6 +60,9 @@ class MainWindow(QMainWindow):
         self.resize(self.screen().availableSize().boundedTo(QSize(1560, 1040)))
         self._arrange_views()
         session.observe_layout(self._arrange_views)
+        self._models_timer = QTimer(self, singleShot=True, interval=0)
+        self._models_timer.timeout.connect(self._arrange_views)
+        session.observe_models(self._models_timer.start)
 
     def open_files(self, paths: Sequence[Path]) -> None:
         """A folder is a scan for QSMToolkit, and a field goes to DipoleletViewer."""
@@ -77,9 +81,8 @@ class MainWindow(QMainWindow):
         event.accept()
 
     def _arrange_views(self) -> None:
-        rows = [
-            [n for n in row if n in self.session.slice_logics] for row in self.session.view_rows()
-        ]
+        offered = [*self.session.slice_logics, *[THREE_D] * self.session.has_models]
+        rows = [[name for name in row if name in offered] for row in self.session.view_rows()]
         if rows == self._rows:
             return
         self._rows = rows
@@ -91,14 +94,17 @@ class MainWindow(QMainWindow):
             span = columns // max(len(row), 1)
             for position, name in enumerate(row):
                 if name not in self.views:
-                    self.views[name] = SliceView(
-                        self.session.slice_logics[name], self.session.logic
-                    )
+                    self.views[name] = self._new_view(name)
                 self._grid.addWidget(self.views[name], index, position * span, 1, span)
                 self.views[name].show()
         for column in range(columns):
             self._grid.setColumnStretch(column, 1)
         self._grid.activate()
+
+    def _new_view(self, name: str) -> QWidget:
+        if name == THREE_D:
+            return ThreeDView(self.session.view_logic.GetViewNode(), self.session.logic)
+        return SliceView(self.session.slice_logics[name], self.session.logic)
 
     def _add_menus(self) -> None:
         layouts = self.session.layout_node
@@ -148,7 +154,8 @@ class MainWindow(QMainWindow):
 
     def _save_volume(self) -> None:
         found = slicer.util.getNodesByClass(nodes.SCALAR_VOLUME)
-        volumes = {node.GetName(): node for node in reversed(found)}
+        scalar = (node for node in reversed(found) if not node.IsA("vtkMRMLTensorVolumeNode"))
+        volumes = {node.GetName(): node for node in scalar}
         name, chosen = QInputDialog.getItem(
             self, "Save a volume", "Volume", list(volumes), 0, False
         )

@@ -14,6 +14,7 @@ from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
 _MAIN_VIEWS = ROWS[0]
+_FRONT_LEFT = np.array([-0.85, 0.75, 0.4])
 
 
 class SliceViews:
@@ -48,6 +49,20 @@ class SliceViews:
 
     def fit(self) -> None:
         self._application_logic.FitSliceToAll()
+
+    def face_front(self) -> None:
+        """Point the 3D views at the main views' volume, from the front, the left and above."""
+        if (volume := self.shown()) is None:
+            return
+        bounds = [0.0] * 6
+        volume.GetRASBounds(bounds)
+        low, high = np.array(bounds[::2]), np.array(bounds[1::2])
+        centre = (low + high) / 2
+        for camera in slicer.util.getNodesByClass("vtkMRMLCameraNode", self._scene):
+            camera.SetFocalPoint(*centre)
+            camera.SetPosition(*(centre + np.linalg.norm(high - low) * _FRONT_LEFT))
+            camera.SetViewUp(0, 0, 1)
+            camera.ResetClippingRange()
 
     def fit_zoom(self) -> None:
         """Fit the compared volumes into their views, staying on the same slices."""

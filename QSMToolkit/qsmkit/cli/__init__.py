@@ -19,6 +19,7 @@ _COMMANDS = {
     "denoise": "denoise a multi-echo scan, and map its noise, R2* and T2*",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",
+    "sti": "reconstruct susceptibility tensors and fibres from several head positions",
     "compare": "score maps against a reference, or against the field they came from",
 }
 _BAD_INPUT, _INTERRUPTED = 2, 130

@@ -14,5 +14,9 @@ class InputError(ValueError):
         return f"{self.source}: {self.cause}. {self.remedy}."
 
 
+class MissingPackage(InputError):
+    """An optional package is needed. A panel answers this by offering to install it."""
+
+
 class Cancelled(Exception):
     """Raised by a progress callback to stop the work that called it."""

@@ -28,7 +28,7 @@ def difference_symbol(grid: Grid) -> Array:
     """The spectrum of ∇ᵀ∇ in mm⁻², for periodic forward differences along the array axes."""
     first, second, third = (
         ((2 * np.sin(np.pi * frequency) / size) ** 2).astype(np.float32)
-        for frequency, size in zip(_index_frequencies(grid.shape), grid.voxel_size, strict=True)
+        for frequency, size in zip(index_frequencies(grid.shape), grid.voxel_size, strict=True)
     )
     return np.asarray(first + second + third)
 
@@ -46,18 +46,24 @@ def simulate_field(chi: Volume) -> Volume:
     return chi.with_data(RealFft(shape).convolve(padded, kernel)[inside].copy())
 
 
-def _index_frequencies(shape: Shape) -> tuple[Array, ...]:
+def index_frequencies(shape: Shape) -> tuple[Array, ...]:
+    """Cycles per voxel along each axis, shaped to broadcast over the half spectrum."""
     return np.ix_(np.fft.fftfreq(shape[0]), np.fft.fftfreq(shape[1]), np.fft.rfftfreq(shape[2]))
 
 
-def _quadratic_form(shape: Shape, matrix: Array) -> Array:
-    """fᵀ M f over the frequencies f in cycles per voxel.
+def signed_frequencies(shape: Shape) -> list[Array]:
+    """`index_frequencies` for use in cross terms.
 
-    A Nyquist frequency has no sign, so it is left out of the cross terms. That averages over
-    both signs, and keeps oblique kernels Hermitian and independent of axis flips.
+    A Nyquist frequency has no sign, so it is left out. That averages over both signs, and keeps
+    oblique kernels Hermitian and independent of axis flips.
     """
-    frequencies = _index_frequencies(shape)
-    signed = [np.where(np.isclose(np.abs(axis), 0.5, rtol=0), 0.0, axis) for axis in frequencies]
+    frequencies = index_frequencies(shape)
+    return [np.where(np.isclose(np.abs(axis), 0.5, rtol=0), 0.0, axis) for axis in frequencies]
+
+
+def _quadratic_form(shape: Shape, matrix: Array) -> Array:
+    """fᵀ M f over the frequencies f in cycles per voxel."""
+    frequencies, signed = index_frequencies(shape), signed_frequencies(shape)
 
     def plane(own: int, other: int) -> Array:
         square = matrix[own, own] * frequencies[own] ** 2

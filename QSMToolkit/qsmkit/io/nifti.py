@@ -52,8 +52,15 @@ def read_nifti_stored(path: Path) -> tuple[Array, float, float]:
         return voxels.get_unscaled(), float(voxels.slope), float(voxels.inter)
 
 
-def write_nifti(volume: Volume, path: Path) -> None:
+def write_colours(volume: Volume, path: Path) -> None:
+    """Red, green and blue bytes along the fourth axis, as a file that viewers show in colour."""
+    colours = np.ascontiguousarray(volume.data).view([(name, "u1") for name in "RGB"])
+    write_nifti(volume.with_data(colours[..., 0]), path)
+
+
+def write_nifti(volume: Volume, path: Path, description: str = "") -> None:
     image = nibabel.Nifti1Image(volume.data, volume.affine)
+    image.header["descrip"] = description
     space = _SCANNER_SPACE if np.allclose(volume.b0_direction, SCANNER_B0) else _ALIGNED_SPACE
     image.set_qform(volume.affine, space)
     image.set_sform(volume.affine, space)

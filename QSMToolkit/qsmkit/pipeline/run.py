@@ -86,23 +86,9 @@ class Pipeline:
             label = ReferenceSettings(**settings["reference"].settings.to_dict()).label
             region_on_grid(region, label, everywhere, [])
 
-        def do(step: str, after: str, *inputs: object) -> Any:
-            choice, share = settings[step], portion(progress, *_SHARES[step])
-            return self._step(
-                step, after, choice, lambda: choice.method.run(*inputs, choice.settings, share)
-            )
-
-        own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
-        combination = partial(_combined, self.scan, settings["denoise"], progress)
-        scan, is_denoised = self._step("denoise", "", settings["denoise"], combination)
-        if mask is None:
-            brain = do("mask", "denoise", scan)
-        else:
-            brain = self._step("mask", "denoise", fingerprint(mask), lambda: own)
-        total = do("field", "mask", scan, brain.mask)
-        refined = do("refinement", "field", brain.mask, total.quality)
-        local = do("background", "refinement", total.field, refined.mask, total.noise)
-        field = self._step("prepared", "background", None, lambda: _prepared(scan, total, local))
+        scan, is_denoised, brain, total, refined, local, field = self._to_field(
+            settings, mask, progress
+        )
         inversion = partial(_invert, field, settings, portion(progress, *_SHARES["inversion"]))
         inverted = self._step("inversion", "background", settings["inversion"], inversion)
         # A method that ignores no errors still has them listed.
@@ -145,6 +131,47 @@ class Pipeline:
             notes=tuple(map(str, notes_among(notices))),
             warnings=tuple(warnings_among(notices)),
         )
+
+    def local_field(
+        self, settings: RunSettings, mask: Volume | None, progress: Progress
+    ) -> tuple[LocalField, Volume | None]:
+        """The local field with every step's notices, and R2*, without an inversion."""
+        share = portion(progress, 0, 1 / _SHARES["background"][1])
+        scan, _, brain, *later, field = self._to_field(settings, mask, share)
+        notices = (notice for result in (scan, brain, *later) for notice in result.notices)
+        r2star = settings["r2star"].method.run(scan, brain.mask)
+        stored = LocalField(
+            field=self._as_stored(field.field),
+            mask=self._as_stored(field.mask),
+            magnitude=self._as_stored(field.magnitude),
+            notices=tuple(dict.fromkeys(notices)),
+        )
+        return stored, r2star and self._as_stored(r2star)
+
+    def _to_field(
+        self, settings: RunSettings, mask: Volume | None, progress: Progress
+    ) -> tuple[Any, ...]:
+        """The results of the steps before the inversion, in order."""
+        grid = upright(self.scan.phase).grid
+
+        def do(step: str, after: str, *inputs: object) -> Any:
+            choice, share = settings[step], portion(progress, *_SHARES[step])
+            return self._step(
+                step, after, choice, lambda: choice.method.run(*inputs, choice.settings, share)
+            )
+
+        own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
+        combination = partial(_combined, self.scan, settings["denoise"], progress)
+        scan, is_denoised = self._step("denoise", "", settings["denoise"], combination)
+        if mask is None:
+            brain = do("mask", "denoise", scan)
+        else:
+            brain = self._step("mask", "denoise", fingerprint(mask), lambda: own)
+        total = do("field", "mask", scan, brain.mask)
+        refined = do("refinement", "field", brain.mask, total.quality)
+        local = do("background", "refinement", total.field, refined.mask, total.noise)
+        field = self._step("prepared", "background", None, lambda: _prepared(scan, total, local))
+        return scan, is_denoised, brain, total, refined, local, field
 
     def _step(self, name: str, after: str, choice: object, work: Callable[[], Any]) -> Any:
         def counted() -> Any:

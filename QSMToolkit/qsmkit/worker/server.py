@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TextIO
 
-from qsmkit.core.errors import Cancelled, InputError
+from qsmkit.core.errors import Cancelled, InputError, MissingPackage
 from qsmkit.worker.exchange import REQUEST, RESULT, Channel, Event, Parcel
 from qsmkit.worker.tasks import TASKS
 
@@ -32,10 +32,10 @@ def _run(task: str, folder: Path, send: Callable[[Event], None]) -> Event:
         TASKS[task](Parcel.load(folder / REQUEST), Channel(folder, send)).save(folder / RESULT)
     except Cancelled:
         return {"event": "cancelled"}
+    except (ImportError, MissingPackage) as error:
+        return {"event": "missing", "message": str(error)}
     except InputError as error:
         return {"event": "failed", "message": str(error)}
-    except ImportError as error:
-        return {"event": "missing", "message": str(error)}
     except MemoryError:
         return {"event": "failed", "message": "Memory ran out. Crop or downsample the volume."}
     except Exception as error:  # Whatever went wrong, the panel must hear of it.

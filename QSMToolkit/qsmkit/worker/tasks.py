@@ -12,7 +12,7 @@ from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.pipeline.streaks import find_sources, invert
-from qsmkit.worker import comparing, denoising, mapping
+from qsmkit.worker import comparing, denoising, mapping, tensors
 from qsmkit.worker.exchange import Channel, Parcel
 from qsmkit.worker.tuning import TUNING, described
 
@@ -68,6 +68,11 @@ TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "compare": comparing.compare,
     "denoise-preview": denoising.preview,
     "denoise": denoising.denoise,
+    "tensor-align": tensors.align,
+    "tensor": tensors.reconstruct,
+    "tensor-track": tensors.track,
+    "tensor-explain": tensors.explain,
+    "tensor-save": tensors.save,
     "sources": _sources,
     "before-and-after": _before_and_after,
 }

@@ -1,0 +1,1 @@
+"""Susceptibility tensor imaging: tensors and fibre directions from several head orientations."""

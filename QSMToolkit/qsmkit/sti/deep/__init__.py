@@ -1,0 +1,1 @@
+"""DeepSTI: the unrolled steps, and the trained network that they call."""

@@ -1,0 +1,1 @@
+"""Tensor methods. Each file declares one `METHOD`."""

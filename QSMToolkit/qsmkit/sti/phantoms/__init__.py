@@ -1,0 +1,1 @@
+"""Tensor phantoms, built as in the DeepSTI paper, for training, tests and examples."""

@@ -1,0 +1,70 @@
+"""Entry file of the STIModule module. Slicer's module finder needs it to be ASCII."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import slicer
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleLogic,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+
+class STIModule(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        parent.title = "Susceptibility Tensors"
+        parent.categories = ["Quantification"]
+        parent.dependencies = ["Colors", "Models", "Volumes"]
+        parent.contributors = ["QSM Toolkit developers"]
+        parent.helpText = (
+            "Reconstructs the susceptibility tensor, and from it fibre directions, from scans of "
+            "one head in one or more positions. Add a scan or a local field for each position, and "
+            "press <b>Reconstruct</b>."
+        )
+        parent.acknowledgementText = (
+            "DeepSTI: Fang et al., Med Image Anal 87:102829. The network was trained on phantoms "
+            "made from OpenDIVE's DTI (Chris Rorden) and the 2019 QSM challenge head (Marques "
+            "et al.)."
+        )
+        # In a checkout the shared packages are in a sibling folder; once installed, beside us.
+        shared = Path(__file__).resolve().parents[1] / "QSMToolkit"
+        if (shared / "qsmkit").is_dir() and str(shared) not in sys.path:
+            sys.path.append(str(shared))
+
+
+class STIModuleLogic(ScriptedLoadableModuleLogic):
+    def __init__(self) -> None:
+        from STIModuleLib.scene.logic import TensorLogic
+
+        ScriptedLoadableModuleLogic.__init__(self)
+        self.tensors = TensorLogic(slicer.mrmlScene, slicer.app.applicationLogic())
+
+
+class STIModuleWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from STIModuleLib.panel.panel import TensorPanel
+
+        ScriptedLoadableModuleWidget.setup(self)
+        self.logic = STIModuleLogic()
+        self.panel = TensorPanel(self.layout, self.logic.tensors)
+
+    def cleanup(self) -> None:
+        self.panel.cleanup()
+
+
+class STIModuleTest(ScriptedLoadableModuleTest):
+    def runTest(self) -> None:
+        self.test_fibresCrossTheMidlineFromLeftToRight()
+
+    def test_fibresCrossTheMidlineFromLeftToRight(self) -> None:
+        """Goes as far as Slicer's own packages allow, since a test must not install any."""
+        import qsmkit
+
+        truth = qsmkit.simulate_orientations(1, voxel_size=(3, 3, 3)).truth
+        fibres = qsmkit.track_fibres(truth, seed_count=300)
+        crossing = [fibre for fibre in fibres if fibre[:, 0].min() < -10 and fibre[:, 0].max() > 10]
+        assert len(crossing) > 30

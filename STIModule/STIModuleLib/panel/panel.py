@@ -1,0 +1,195 @@
+"""The whole panel: orientations, the method, the results and the fibres."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qsmkit.sti.spread import tensor_methods
+from qsmkit.sti.tracking import TrackingSettings
+from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.segments import REGION_CLASSES
+from QSMToolkitLib.widgets import basics
+from QSMToolkitLib.widgets.basics import button, row, section
+from QSMToolkitLib.widgets.forms import MethodForm, RecordForm
+from QSMToolkitLib.widgets.jobs import JobBar
+from QSMToolkitLib.widgets.watch import SceneWatch
+from STIModuleLib.panel.orientations import OrientationSection
+from STIModuleLib.panel.results import ResultSection
+from STIModuleLib.scene.logic import TensorLogic
+from STIModuleLib.scene.results import TRUTH
+
+# Each region's tooltip, and what stands in for it.
+_REGIONS = {
+    "mask": ("The brain, as it lies in the first orientation.", "Where every field has values"),
+    "white_matter": ("For mmsr and asti-plus.", "Guess it"),
+    "csf": ("For asti-plus. Multi-echo scans give their own.", "None"),
+    "seeds": ("Where fibres start.", "The whole brain"),
+}
+
+
+class TensorPanel:
+    def __init__(self, layout: Any, logic: TensorLogic) -> None:
+        self.logic = logic
+        self.jobs = JobBar(self._enable_controls)
+        self._regions = {
+            role: basics.node_selector(role, tooltip, REGION_CLASSES, none_text)
+            for role, (tooltip, none_text) in _REGIONS.items()
+        }
+        self._run = button("Reconstruct", "run", "Make the tensor, its maps and fibres.", self.run)
+        self._run.setMinimumHeight(40)
+        self._example = button(
+            "Load example", "loadExample", "A simulated head in six positions.", self.load_example
+        )
+        layout.addWidget(row(self._run, self._example))
+        layout.addWidget(self.jobs.widget)
+        self._orientations = OrientationSection(
+            layout, logic, self.jobs, on_change=self._refresh, register=self.register
+        )
+        self._add_method(layout)
+        self._results = ResultSection(layout, logic, self.jobs, lambda: self._orientations.chosen)
+        self._add_fibres(layout)
+        layout.addStretch(1)
+
+        scene = logic.store.scene
+        self._watch = SceneWatch(
+            scene,
+            stop=self._stop,
+            reload=self._reload,
+            restore=self._restore,
+            release=self._release,
+        )
+        self._nodes_timer = basics.single_shot_timer(50, self._refresh)
+        self._watch.observations.add(scene, scene.NodeRemovedEvent, self._nodes_timer.start)
+        for selector in self._regions.values():
+            selector.currentNodeIDChanged.connect(lambda: self._on_change())
+        self._watch.reload()
+        self._restore()
+
+    def _add_method(self, parent_layout: Any) -> None:
+        self._method_box, layout = section("Method", parent_layout)
+        self._method = MethodForm(tensor_methods(), "tensor", self._on_change)
+        layout.addRow(self._method.widget)
+        self._masks_box, layout = section("Masks", parent_layout, collapsed=True)
+        for role, label in (("mask", "Brain"), ("white_matter", "White matter"), ("csf", "CSF")):
+            layout.addRow(label, self._regions[role])
+
+    def _add_fibres(self, parent_layout: Any) -> None:
+        self._fibres_box, layout = section("Fibres", parent_layout, collapsed=True)
+        self._tracking = RecordForm(TrackingSettings, "tracking", self._on_change)
+        self._track = button("Track again", "track", "For the result that is shown.", self.track)
+        layout.addRow("Start in", self._regions["seeds"])
+        layout.addRow(self._tracking.widget)
+        layout.addRow(self._track)
+
+    def cleanup(self) -> None:
+        self._watch.close()
+        self.logic.results.window.link([])
+
+    def load_example(self) -> None:
+        with self.jobs.reporting_errors():
+            self.logic.load_example()
+            self._restore()
+            self._results.show(TRUTH)
+            self.logic.views.fit()
+            self.logic.views.face_front()
+            self.jobs.say("This is the true tensor. Press Reconstruct to find it from the fields.")
+
+    def register(self, follow_up: Callable[[], object] = lambda: None) -> None:
+        def on_aligned(result: Parcel) -> None:
+            self.logic.take_alignment(result)
+            self.jobs.say(*result.values["warnings"], *result.values["notes"])
+            self._refresh()
+            follow_up()
+
+        with self.jobs.reporting_errors():
+            request = self.logic.alignment_request()
+            self.jobs.say()
+            self.jobs.run("tensor-align", request, on_aligned)
+
+    def run(self) -> None:
+        if not self.logic.fields:
+            self.register(self.run)
+            return
+        with self.jobs.reporting_errors():
+            request = self.logic.request()
+            self.jobs.say()
+            self.jobs.run("tensor", request, self._on_result)
+
+    def track(self) -> None:
+        with self.jobs.reporting_errors():
+            method = self._results.method
+            request = self.logic.tracking_request(method)
+            self.jobs.run("tensor-track", request, partial(self._on_fibres, method))
+
+    def _on_result(self, result: Parcel) -> None:
+        is_first = not (self.logic.are_results_current and self.logic.results.methods)
+        self.logic.take_result(result)
+        self._results.show(result.values["method"])
+        if is_first:
+            self.logic.views.fit()
+            self.logic.views.face_front()
+        record = self.logic.results.record(result.values["method"])
+        self.jobs.say(*record["warnings"], *record["notes"])
+        self._refresh()
+
+    def _on_fibres(self, method: str, result: Parcel) -> None:
+        self.logic.take_fibres(method, result)
+        self.logic.results.show([method], "colour")
+        self._results.follow_views()
+        self.jobs.say(f"{len(result.values['lengths'])} fibres were long enough to keep.")
+
+    def _on_change(self) -> None:
+        if self._watch.is_unsettled:
+            return
+        chosen = {role: selector.currentNode() for role, selector in self._regions.items()}
+        inputs = replace(
+            self.logic.inputs,
+            regions={role: node for role, node in chosen.items() if node is not None},
+            method=self._method.method,
+            parameters=self._method.values(),
+            tracking=TrackingSettings.from_dict(self._tracking.values()),
+        )
+        self.logic.set_inputs(inputs)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self._orientations.refresh()
+        self._enable_controls()
+
+    def _enable_controls(self) -> None:
+        boxes = self._orientations.box, self._method_box, self._masks_box, self._fibres_box
+        for widget in (self._run, self._example, *boxes):
+            widget.enabled = self.jobs.is_free
+        self._track.enabled = bool(self.logic.results.methods)
+        self._results.refresh()
+
+    def _release(self, node: Node) -> None:
+        basics.release(list(self._regions.values()), node)
+        positions = self.logic.inputs.positions
+        kept = tuple(position for position in positions if position.node is not node)
+        if kept != positions and not self._watch.is_unsettled:
+            self.jobs.cancel()  # Its result would belong to other inputs.
+            self.logic.set_inputs(replace(self.logic.inputs, positions=kept))
+
+    def _stop(self) -> None:
+        self.jobs.stop()
+        self._nodes_timer.stop()
+        self._results.fit_timer.stop()
+
+    def _reload(self) -> None:
+        self.jobs.say()
+        with self.jobs.reporting_errors():
+            self.logic.reload()
+
+    def _restore(self) -> None:
+        inputs = self.logic.inputs
+        for role, selector in self._regions.items():
+            basics.select(selector, inputs.regions.get(role))
+        self._method.set_values(inputs.method, inputs.parameters)
+        self._tracking.set_values(inputs.tracking.to_dict())
+        self._refresh()
+        self._results.follow_views()

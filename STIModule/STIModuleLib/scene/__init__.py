@@ -1,0 +1,1 @@
+"""Scene logic: MRML and no Qt."""
