@@ -12,6 +12,7 @@ import medi_paper
 import panel
 import scans
 import speed
+import tensors
 import tubes
 from qsmkit import InputError
 
@@ -49,6 +50,11 @@ BENCHMARKS = (
     fansi_paper.fansi_jumps,
     fansi_paper.fansi_cosmos,
     fansi_paper.fansi_seven_tesla,
+    tensors.tensor_table,
+    tensors.deepsti_conditions,
+    tensors.well_spread,
+    tensors.head_rotation,
+    tensors.tensor_speed,
 )
 
 if __name__ == "__main__":

@@ -58,6 +58,8 @@ class MainWindow(QMainWindow):
         self.statusBar().showMessage(_MOUSE_HELP)
         self._add_menus()
         self.resize(self.screen().availableSize().boundedTo(QSize(1560, 1040)))
+        # Made at once, though shown only with a model, since it is what gives the scene a camera.
+        self.views[THREE_D] = ThreeDView(session.view_logic.GetViewNode(), session.logic)
         self._arrange_views()
         session.observe_layout(self._arrange_views)
         self._models_timer = QTimer(self, singleShot=True, interval=0)
@@ -94,17 +96,14 @@ class MainWindow(QMainWindow):
             span = columns // max(len(row), 1)
             for position, name in enumerate(row):
                 if name not in self.views:
-                    self.views[name] = self._new_view(name)
+                    self.views[name] = SliceView(
+                        self.session.slice_logics[name], self.session.logic
+                    )
                 self._grid.addWidget(self.views[name], index, position * span, 1, span)
                 self.views[name].show()
         for column in range(columns):
             self._grid.setColumnStretch(column, 1)
         self._grid.activate()
-
-    def _new_view(self, name: str) -> QWidget:
-        if name == THREE_D:
-            return ThreeDView(self.session.view_logic.GetViewNode(), self.session.logic)
-        return SliceView(self.session.slice_logics[name], self.session.logic)
 
     def _add_menus(self) -> None:
         layouts = self.session.layout_node

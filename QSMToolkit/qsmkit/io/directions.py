@@ -50,7 +50,8 @@ def parse_directions(text: str, source: object) -> Array:
     """
     rows: list[list[float]] = []
     headings: list[str] = []
-    for number, line in enumerate(text.translate(_PLAIN).splitlines(), start=1):
+    unquoted = re.sub(r'"([-+−]?\d+),(\d+)"', r"\1.\2", text)  # A decimal comma in a CSV file.
+    for number, line in enumerate(unquoted.translate(_PLAIN).splitlines(), start=1):
         cells = _cells(re.split(r"#|%|//", line)[0])
         values = [float(cell) for cell in cells if _NUMBER.fullmatch(cell)]
         is_data = len(values) >= 3 or (values and len(values) == len(cells))

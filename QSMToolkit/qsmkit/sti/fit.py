@@ -27,7 +27,7 @@ class FitSettings(Record):
         limits=(0, 100),
     )
     misfit: float = parameter(
-        0.9,
+        0.85,
         "Stop at misfit",
         "Stop when the residual is this multiple of the measured noise. 0 ignores the noise.",
         limits=(0, 10),

@@ -117,11 +117,12 @@ def support_of(field: Volume) -> Array:
 def moved(field: Volume, grid: Grid, to_field: Array) -> Volume:
     """The field on `grid`, whose RAS points `to_field` takes to its own. B0 turns with it."""
     to_source = np.linalg.inv(field.affine) @ to_field @ grid.affine
+    to_source[:3, 3] += 1  # For a border of zeros, which keeps the outermost voxels in reach.
     support, direction = support_of(field), np.linalg.solve(to_field[:3, :3], field.b0_direction)
 
     def sampled(values: Array, order: int) -> Array:
-        options = {"output_shape": grid.shape, "order": order, "mode": "grid-constant"}
-        return np.asarray(ndimage.affine_transform(values, to_source, output=np.float32, **options))
+        options = {"output_shape": grid.shape, "order": order, "output": np.float32}
+        return np.asarray(ndimage.affine_transform(np.pad(values, 1), to_source, **options))
 
     # Cubic, since a blur that only some orientations have would be read as anisotropy.
     values = sampled(np.where(support, field.data, 0), 3) * (sampled(support, 1) > 0.6)

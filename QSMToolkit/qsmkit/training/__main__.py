@@ -28,9 +28,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, required=True, help="folder for checkpoint.npz and deepsti.onnx")
     add("--validation", type=Path, help="another subject's DTI; otherwise a new warp of --dti")
     add("--seed", type=int, default=0, help="seed of every random choice")
-    add("--rounds", type=int, default=80, help="rounds over which the learning rate falls to 0")
+    add("--rounds", type=int, default=56, help="rounds over which the learning rate falls to 0")
     add("--heads", type=int, default=12, help="new phantoms in each round")
-    add("--patches", type=int, default=12, help="patches from each step of each phantom")
+    add("--batches", type=int, default=300, help="batches of patches in each round")
     add("--stop-after", type=int, help="stop when this many rounds are done")
     return parser
 
@@ -77,13 +77,13 @@ def _train(options: argparse.Namespace) -> None:
             if number + 1 < last:
                 coming = ahead.submit(examples_for, number + 1)
             random = stream(_PATCHES, number)
-            loss = train_round(state, examples, options.patches, options.rounds, random)
+            loss = train_round(state, examples, options.batches, options.rounds, random)
             line = f"round {state.rounds_done}: loss {loss:.3f}"
             if (
                 state.rounds_done % _ROUNDS_PER_VALIDATION == 0
                 or state.rounds_done == options.rounds
             ):
-                errors = [validation_error(example, state.network) for example in checks]
+                errors = [validation_error(example, state.averaged) for example in checks]
                 if all(sum(errors) < sum(earlier[1:]) for earlier in state.history):
                     state.export(options.out / "deepsti.onnx")
                 state.history.append([state.rounds_done, *errors])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,7 +24,10 @@ _WEIGHT_DECAY = 0.03
 
 @dataclass(eq=False)
 class Checkpoint:
-    """`history` has a row for each validation: the round, then ECSE by number of orientations."""
+    """`averaged` follows `network` over its last batches, and is the one that is used and shipped.
+
+    `history` has a row for each validation: the round, then ECSE by number of orientations.
+    """
 
     seed: int
     template: Array
@@ -33,6 +37,7 @@ class Checkpoint:
     def __post_init__(self) -> None:
         torch.manual_seed(self.seed)
         self.network = Proximal().to(memory_format=torch.channels_last_3d)
+        self.averaged = copy.deepcopy(self.network)
         hidden, others = list[Tensor](), list[Tensor]()
         for name, weight in self.network.named_parameters():
             is_hidden = weight.ndim == 5 and not name.startswith(("enter", "leave"))
@@ -44,6 +49,7 @@ class Checkpoint:
 
     def save(self, path: Path) -> None:
         arrays = {f"network/{key}": value for key, value in self.network.state_dict().items()}
+        arrays |= {f"averaged/{key}": value for key, value in self.averaged.state_dict().items()}
         for name, optimiser in self.optimisers.items():
             for index, state in optimiser.state_dict()["state"].items():
                 arrays |= {f"{name}/{index}/{key}": value for key, value in state.items()}
@@ -76,6 +82,7 @@ class Checkpoint:
         history = stored["history"].tolist()
         restored = cls(int(stored["seed"]), stored["template"], int(stored["rounds_done"]), history)
         restored.network.load_state_dict(under("network/"))
+        restored.averaged.load_state_dict(under("averaged/"))
         for name, optimiser in restored.optimisers.items():
             groups = optimiser.state_dict()["param_groups"]
             states = {index: under(f"{name}/{index}/") for index in groups[0]["params"]}
@@ -90,7 +97,7 @@ class Checkpoint:
             # The tracing exporter is deprecated, but its successor writes source paths in the file.
             warnings.simplefilter("ignore")
             torch.onnx.export(
-                _Shipped(self.network, self.template),
+                _Shipped(self.averaged, self.template),
                 example,
                 staging / path.name,
                 input_names=["images", "conditions"],

@@ -24,6 +24,7 @@ from qsmkit.sti.phantoms.tissues import Tissues, read_tissues, white_matter_shar
 Random = np.random.Generator
 
 _MARGIN_MM = 10.0
+_LEAST_SIDE = 32  # Voxels, so that any head holds the largest patch.
 _PROCEDURAL_SHARE = 0.14
 _TUMBLED_SHARE = 0.06
 # Each is a Gaussian SD and the RMS displacement along an axis, in mm.
@@ -133,6 +134,7 @@ def _random_warp(
     voxel_size = np.full(3, random.triangular(VOXEL_MM[0], 2.0, VOXEL_MM[1]))
     if random.random() < 0.25:
         voxel_size = random.uniform(*VOXEL_MM, 3)
+    reach = np.maximum(reach, _LEAST_SIDE / 2 * voxel_size)
     affine = np.diag([*voxel_size, 1])
     affine[:3, 3] = -reach
     shape = tuple(np.ceil(2 * reach / voxel_size).astype(int).tolist())

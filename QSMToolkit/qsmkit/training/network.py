@@ -12,6 +12,7 @@ ISOTROPIC_PPM, TRACELESS_PPM = 0.04, 0.01
 _FINE, _MIDDLE, _COARSE = 16, 48, 80
 _EMBEDDING = 48
 _STEP_GAIN = 2.0
+_GATES = 4
 _SHARP_CHANNELS = 13  # The rest are the template, which is too smooth to need the finest level.
 
 
@@ -35,15 +36,16 @@ class Proximal(nn.Module):
     """χ ← P(χ + α·step), from the images and conditions of `Steps`, in ppm.
 
     P adds a U-Net's output to its argument. The U-Net also sees the step by itself, which tells it
-    where the estimate disagrees with the data. Its finest level is thin, as on a CPU that level
-    waits on memory.
+    where the estimate disagrees with the data, and it can scale the estimate, the step and the
+    template voxel by voxel. Its finest level is thin, as on a CPU that level waits on memory.
     """
 
     def __init__(self) -> None:
         super().__init__()
         sizes = torch.tensor([ISOTROPIC_PPM] + 5 * [TRACELESS_PPM])
         scales = torch.cat([1 / sizes, _STEP_GAIN / sizes, torch.ones(1)])
-        self.register_buffer("sizes", sizes.view(-1, 1, 1, 1, 1), persistent=False)
+        units = torch.cat([sizes, torch.ones(_GATES)])
+        self.register_buffer("units", units.view(-1, 1, 1, 1, 1), persistent=False)
         self.register_buffer("scales", scales.view(1, -1, 1, 1, 1), persistent=False)
         self.alpha = nn.Parameter(torch.ones(()))
         self.embed = nn.Sequential(
@@ -61,7 +63,7 @@ class Proximal(nn.Module):
         self.from_coarse = nn.ConvTranspose3d(_COARSE, _MIDDLE, 2, stride=2)
         self.decode = _Residual(_MIDDLE)
         self.from_middle = nn.ConvTranspose3d(_MIDDLE, _FINE, 2, stride=2)
-        self.leave = nn.Conv3d(_FINE, len(sizes), 3, padding=1, bias=False)
+        self.leave = nn.Conv3d(_FINE, len(sizes) + _GATES, 3, padding=1, bias=False)
         nn.init.zeros_(self.leave.weight)
 
     def forward(self, images: Tensor, conditions: Tensor) -> Tensor:
@@ -76,5 +78,13 @@ class Proximal(nn.Module):
             coarse = block(coarse, embedding)
         middle = self.decode(middle + self.from_coarse(coarse), embedding)
         fine = functional.relu(self.from_middle(middle) + fine, inplace=True)
-        change = functional.conv3d(fine, self.leave.weight * self.sizes, padding=1)
-        return change + images[:, :6] + self.alpha * images[:, 6:12]
+        output = functional.conv3d(fine, self.leave.weight * self.units, padding=1).contiguous()
+        trace, traceless, gates = output.split([1, 5, _GATES], dim=1)
+        # Unbounded gates would square a strong source at every step.
+        keep, follow, follow_trace, lean = gates.tanh().split(1, dim=1)
+        old_trace, old, trace_step, step, _, usual = images.contiguous().split(
+            [1, 5, 1, 5, 1, 5], 1
+        )
+        trace = trace + old_trace + (self.alpha + follow_trace) * trace_step
+        traceless = traceless + (1 + keep) * old + (self.alpha + follow) * step + lean * usual
+        return torch.cat([trace, traceless], dim=1)

@@ -16,35 +16,42 @@ from qsmkit.training.heads import Random
 from qsmkit.training.network import ISOTROPIC_PPM, TRACELESS_PPM
 from qsmkit.training.unrolling import batched, stages_of
 
-_BATCH = 2
-_PEAK_RATE = 1.2e-3
+# Patches and their side. Small ones vary more for the same cost; large ones show more context.
+_BATCHES = ((4, 24), (4, 24), (2, 32))
+_AVERAGED_BATCHES = 150
+_PEAK_RATE = 1.5e-3
 _WARM_UP_BATCHES = 60
-_DECAY_SHARE = 0.6
+_DECAY_SHARE = 0.8
 _ISOTROPIC_WEIGHT = 0.8
 _ANGLE_WEIGHT = 1.5
 _FIBRE_NORM_PPM = 0.01
 
 
 def train_round(
-    checkpoint: Checkpoint, examples: list[Example], patches: int, rounds: int, random: Random
+    checkpoint: Checkpoint, examples: list[Example], batches: int, rounds: int, random: Random
 ) -> float:
-    """Descend on this many patches from each step of each example, and return the mean loss."""
+    """Descend on this many batches of patches from the examples, and return the mean loss."""
     network = checkpoint.network
-    stages = [stage for example in examples for stage in stages_of(example, network)]
-    batches = random.permutation(np.repeat(np.arange(len(stages)), patches)).reshape(-1, _BATCH)
+    stages = [stage for example in examples for stage in stages_of(example, checkpoint.averaged)]
     losses = []
-    for number, batch in enumerate(batches, start=checkpoint.rounds_done * len(batches)):
-        cut = [stages[index].patch(random) for index in batch]
+    for number in range(checkpoint.rounds_done * batches, (checkpoint.rounds_done + 1) * batches):
+        count, length = _BATCHES[number % len(_BATCHES)]
+        cut = [stages[index].patch(length, random) for index in random.choice(len(stages), count)]
         images, conditions, truth = (batched(list(part)) for part in zip(*cut, strict=True))
         network.zero_grad()
         loss = _loss(network(images, conditions), truth, images[:, 12])
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        left = 1 - number / (rounds * len(batches))
+        left = 1 - number / (rounds * batches)
         rate = _PEAK_RATE * min(1, (number + 1) / _WARM_UP_BATCHES, left / _DECAY_SHARE)
         for optimiser in checkpoint.optimisers.values():
             optimiser.param_groups[0]["lr"] = rate
             optimiser.step()
+        share = 1 / min(1 + number / 5, _AVERAGED_BATCHES)
+        for mean, weight in zip(
+            checkpoint.averaged.parameters(), network.parameters(), strict=True
+        ):
+            mean.detach().lerp_(weight.detach(), share)
         losses.append(loss.item())
     checkpoint.rounds_done += 1
     return float(np.mean(losses))

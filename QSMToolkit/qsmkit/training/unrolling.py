@@ -15,8 +15,6 @@ from qsmkit.training.examples import Example
 from qsmkit.training.heads import Random
 from qsmkit.training.network import Proximal
 
-PATCH = 32
-
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -27,21 +25,21 @@ class Stage:
     truth: Array
     mask: Array
 
-    def patch(self, random: Random) -> tuple[Array, Array, Array]:
+    def patch(self, length: int, random: Random) -> tuple[Array, Array, Array]:
         """A cube around a voxel of the mask, moved inward so that little of it is empty."""
         centre = np.unravel_index(random.choice(np.flatnonzero(self.mask)), self.mask.shape)
         block = [slice(None)]
         for middle, side, size in zip(
             centre, bounding_box(self.mask), self.mask.shape, strict=True
         ):
-            start = min(max(middle - PATCH // 2, side.start - 2), side.stop + 2 - PATCH)
-            start = min(max(start, 0), size - PATCH)
-            block.append(slice(start, start + PATCH))
+            start = min(max(middle - length // 2, side.start - 2), side.stop + 2 - length)
+            start = max(min(start, size - length), 0)
+            block.append(slice(start, start + length))
         return self.images[tuple(block)], self.conditions, self.truth[tuple(block)]
 
 
 def stages_of(example: Example, network: Proximal) -> list[Stage]:
-    estimate, stages = np.zeros_like(example.truth), list[Stage]()
+    estimate, stages = example.steps.start(example.template), list[Stage]()
     for step in range(STEPS):
         if stages:
             estimate = output_of(stages[-1], network)

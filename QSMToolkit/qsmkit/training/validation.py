@@ -1,12 +1,9 @@
 """Fixed problems, in the paper's conditions, that say when training has stopped helping."""
 
-import numpy as np
-
-from qsmkit.core.box import Box
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.model import TensorModel, dyads_of
-from qsmkit.sti.phantoms.fibres import Fibres, voxel_centres, warped
+from qsmkit.sti.phantoms.fibres import Fibres, grid_around, voxel_centres, warped
 from qsmkit.sti.phantoms.tensors import random_directions, scaled_anisotropy, tensor_of, with_noise
 from qsmkit.sti.phantoms.tissues import Tissues, typical_mms
 from qsmkit.sti.scores import ecse
@@ -22,11 +19,7 @@ def validation_examples(
     fibres: Fibres, tissues: Tissues, template: Array, random: Random
 ) -> list[Example]:
     """One brain at 2 mm, at each of `COUNTS` orientations within 25°, at 10 dB."""
-    corners = fibres.grid.to_ras(np.argwhere(fibres.mask))
-    affine = np.diag([2.0, 2, 2, 1])
-    affine[:3, 3] = corners.min(axis=0)
-    shape = tuple((np.ptp(corners, axis=0) // 2 + 1).astype(int).tolist())
-    grid = Box.around(np.ones(shape, np.bool_), Grid(shape, affine), 10).grid
+    grid = grid_around(fibres, 2.0)
     fibres = warped(fibres, grid, voxel_centres(grid))
     tensor = tensor_of(
         fibres, typical_mms(fibres, tissues, random), scaled_anisotropy(fibres), random

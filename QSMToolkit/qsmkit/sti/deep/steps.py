@@ -40,6 +40,12 @@ class Steps:
         noise = max(problem.noise, _LEAST_NOISE * problem.level, 1e-5)
         self._noise = noise * np.sqrt(problem.grid.voxel_volume)
 
+    def start(self, template: Array | None) -> Array:
+        """The estimate before the first step: the template, or else zero."""
+        estimate = np.zeros((algebra.SYMMETRIC, *self._problem.grid.shape), np.float32)
+        estimate[1:] = 0 if template is None else template
+        return estimate
+
     def step(self, estimate: Array) -> Array:
         residual = self._problem.data
         if estimate.any():

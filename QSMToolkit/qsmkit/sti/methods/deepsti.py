@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from qsmkit.core.notices import Note
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.volume import Array
-from qsmkit.sti import algebra
 from qsmkit.sti.deep.lattice import Lattice
 from qsmkit.sti.deep.network import Network
 from qsmkit.sti.deep.steps import STEPS, Steps
@@ -31,10 +28,10 @@ class DeepSettings(Record):
 
 
 def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) -> TensorSolution:
-    """χ ← P(χ + α G Aᵀ M (y − Aχ)) in ppm, four times from zero, with one trained U-Net P.
+    """χ ← P(χ + α G Aᵀ M (y − Aχ)) in ppm, four times, with one trained U-Net P.
 
-    Eq. 12 of the DeepSTI paper, with the preconditioner G of `Steps`. P works at about 2 mm. For a
-    finer scan, one more step without P adds the detail.
+    Eq. 12 of the DeepSTI paper, with the preconditioner G of `Steps`, from the template or else
+    from zero. P works at about 2 mm. For a finer scan, one more step without P adds the detail.
     """
     progress(0.0, "Loading the network")
     network, lattice = Network(), Lattice(problem)
@@ -57,7 +54,7 @@ def unrolled(
     problem: TensorProblem, template: Array | None, network: Network, progress: Progress
 ) -> Array:
     steps = Steps(problem)
-    estimate = np.zeros((algebra.SYMMETRIC, *problem.grid.shape), np.float32)
+    estimate = steps.start(template)
     for step in range(STEPS):
         share = portion(progress, step / STEPS, (step + 1) / STEPS)
         conditions = steps.conditions(step, has_template=template is not None)

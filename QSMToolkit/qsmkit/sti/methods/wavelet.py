@@ -17,7 +17,7 @@ _LARGEST_GAIN = 2 / 3
 @dataclass(frozen=True, kw_only=True)
 class WaveletSettings(Record):
     sparsity: float = parameter(
-        0.1,
+        0.05,
         "Sparsity",
         "Weight of the wavelet penalty, as a multiple of the noise and of √orientations.",
         limits=(0, 100),

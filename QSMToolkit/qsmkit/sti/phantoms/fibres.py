@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from qsmkit.core.box import Box
 from qsmkit.core.errors import InputError
 from qsmkit.core.morphology import without_holes
 from qsmkit.core.volume import Array, Grid
@@ -51,6 +52,15 @@ def sampled(image: Array, grid: Grid, points: Array, *, order: int = 1) -> Array
 
 def voxel_centres(grid: Grid) -> Array:
     return grid.to_ras(np.moveaxis(np.indices(grid.shape), 0, -1)).astype(np.float32)
+
+
+def grid_around(fibres: Fibres, voxel_mm: float, margin_mm: float = 10.0) -> Grid:
+    """Cubic voxels along R, A and S that hold the mask and a margin."""
+    points = fibres.grid.to_ras(np.argwhere(fibres.mask))
+    affine = np.diag([voxel_mm, voxel_mm, voxel_mm, 1])
+    affine[:3, 3] = points.min(axis=0)
+    shape = tuple((np.ptp(points, axis=0) // voxel_mm + 1).astype(int).tolist())
+    return Box.around(np.ones(shape, np.bool_), Grid(shape, affine), margin_mm).grid
 
 
 def warped(fibres: Fibres, grid: Grid, sources: Array, *, order: int = 1) -> Fibres:

@@ -58,11 +58,20 @@ def read_tissues(folder: Path) -> Tissues:
     )
 
 
-def typical_mms(fibres: Fibres, tissues: Tissues, random: np.random.Generator) -> Array:
-    """White matter 0.04 ppm below grey, the labelled head's nuclei and veins, and texture."""
+def typical_mms(
+    fibres: Fibres, tissues: Tissues, random: np.random.Generator, *, follows_fibres: bool = True
+) -> Array:
+    """The labelled head's nuclei and veins, texture, and white matter 0.04 ppm below grey.
+
+    That white matter is where the fibres are, or else where the labelled head has its own.
+    """
     mask, grid = fibres.mask, fibres.grid
-    mms = -0.04 * white_matter_share(fibres) + 0.005 * smooth_noise(grid, 3, random)
-    mms[mask] += tissues.fitted(Pose.of(mask, grid), grid.to_ras(np.argwhere(mask)), (1, 0, 1))
+    mms = -0.04 * follows_fibres * white_matter_share(fibres) + 0.005 * smooth_noise(
+        grid, 3, random
+    )
+    mms[mask] += tissues.fitted(
+        Pose.of(mask, grid), grid.to_ras(np.argwhere(mask)), (1, 0 if follows_fibres else 0.8, 1)
+    )
     return np.asarray((mms - mms[mask].mean()) * mask, np.float32)
 
 
