@@ -33,7 +33,7 @@ class Lattice:
             else size
             for size, voxel in zip(grid.shape, grid.voxel_size, strict=True)
         )
-        self.is_coarser = shape != grid.shape
+        self._is_coarser = shape != grid.shape
         self._down = [_cosine_resampling(*sizes) for sizes in zip(shape, grid.shape, strict=True)]
         self._up = [matrix.T * (matrix.shape[1] / len(matrix)) for matrix in self._down]
         affine = np.eye(4)
@@ -52,15 +52,11 @@ class Lattice:
     def restored(self, tensor: Array) -> Array:
         """A tensor of the lattice, on the given grid and in its frame."""
         turned = algebra.combined(algebra.turning(self._rotation), tensor)
-        if not self.is_coarser:
+        if not self._is_coarser:
             return turned
         share = along_axes(self.problem.mask.astype(np.float32), self._up)
         gain = 1 / np.maximum(share, _LEAST_SHARE)
         return np.array([along_axes(image, self._up) * gain for image in turned])
-
-    def detail(self, image: Array) -> Array:
-        """What the lattice cannot hold of an image on the given grid."""
-        return np.asarray(image - along_axes(along_axes(image, self._down), self._up))
 
 
 def _cosine_resampling(fewer: int, more: int) -> Array:

@@ -31,7 +31,8 @@ def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) ->
     """χ ← P(χ + α G Aᵀ M (y − Aχ)) in ppm, four times, with one trained U-Net P.
 
     Eq. 12 of the DeepSTI paper, with the preconditioner G of `Steps`, from the template or else
-    from zero. P works at about 2 mm. For a finer scan, one more step without P adds the detail.
+    from zero. P works at about 2 mm. A last step without P, on the scan's own grid, adds finer
+    detail, and lets the fields overrule the network wherever they are clear.
     """
     progress(0.0, "Loading the network")
     network, lattice = Network(), Lattice(problem)
@@ -41,11 +42,9 @@ def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) ->
     if settings.template == "auto" and pose.is_brain:
         template = place(network.template, pose, coarse.mask, coarse.grid)
     tensor = lattice.restored(unrolled(coarse, template, network, portion(progress, 0.05, 0.85)))
-    if lattice.is_coarser:
-        progress(0.85, "Adding detail")
-        tensor *= problem.mask
-        for image, step in zip(tensor, Steps(problem).step(tensor), strict=True):
-            image += lattice.detail(step)
+    progress(0.85, "Fitting the fields")
+    tensor *= problem.mask
+    tensor += Steps(problem).step(tensor)
     figures = {"iterations": STEPS, "template": float(template is not None)}
     return TensorSolution(tensor, figures, _notices(problem, settings, pose))
 
