@@ -46,14 +46,15 @@ class Steps:
         estimate[1:] = 0 if template is None else template
         return estimate
 
-    def step(self, estimate: Array) -> Array:
+    def step(self, estimate: Array, unknown: float = 1.0) -> Array:
+        """`unknown` is the share of a brain's power that the estimate is taken to lack."""
         residual = self._problem.data
         if estimate.any():
             residual = (residual - self._model.forward(estimate)) * self._problem.mask
         falling = 1 + squared_frequency(self._problem.grid) / np.float32(_CORNER_PER_MM**2)
         powers = np.array(
             [
-                np.float32(plateau / self._noise**2) * falling ** np.float32(-slope)
+                np.float32(unknown * plateau / self._noise**2) * falling ** np.float32(-slope)
                 for plateau, slope in zip(_PLATEAUS, _SLOPES, strict=True)
             ]
         )

@@ -15,6 +15,7 @@ from qsmkit.sti.spread import Spread
 
 _TRAINED_MM = (0.9, 2.6)
 _FEW_ORIENTATIONS = 3
+_STILL_UNKNOWN = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +45,7 @@ def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) ->
     tensor = lattice.restored(unrolled(coarse, template, network, portion(progress, 0.05, 0.85)))
     progress(0.85, "Fitting the fields")
     tensor *= problem.mask
-    tensor += Steps(problem).step(tensor)
+    tensor += Steps(problem).step(tensor, _STILL_UNKNOWN)
     figures = {"iterations": STEPS, "template": float(template is not None)}
     return TensorSolution(tensor, figures, _notices(problem, settings, pose))
 
