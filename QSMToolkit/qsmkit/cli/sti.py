@@ -77,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--te", nargs="+", metavar="MS", help="echo times")
     add("--b0", type=float, metavar="T", help="field strength in tesla")
+    add("--choose", metavar="N", help="which scan, if the folders hold several")
     add("--fibres", action="store_true", help="track fibres through the whole brain")
     add("--force", action="store_true", help="run a method on too few orientations")
     add_method_options(parser, tensor_methods().values())
@@ -152,6 +153,7 @@ def _positions(options: argparse.Namespace, mask: Volume | None) -> Positions:
         units_per_ppm=units_per_ppm(str(options.fields[0]), options.units, times, options.b0),
         echo_times=times,
         field_strength=options.b0,
+        choice=options.choose,
         settings=read_job(options.settings).settings if options.settings else RunSettings(),
     )
 

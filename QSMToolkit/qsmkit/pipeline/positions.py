@@ -25,7 +25,8 @@ class Positions:
     """Fields count as registered if given `directions`, or if on one grid with B0s that differ.
 
     Fields are divided by `units_per_ppm`. `magnitudes`, one for each field, guide the registration.
-    Echo times in seconds and the field strength replace those of the scans' headers.
+    Echo times in seconds and the field strength replace those of the scans' headers, and `choice`
+    picks one of each folder's scans.
     """
 
     sources: Sequence[Path | Volume]
@@ -36,6 +37,7 @@ class Positions:
     units_per_ppm: float = 1.0
     echo_times: tuple[float, ...] = ()
     field_strength: float | None = None
+    choice: str | None = None
     settings: RunSettings = field(default_factory=RunSettings)
 
     def orientations(self, progress: Progress) -> Orientations:
@@ -70,7 +72,10 @@ class Positions:
     def _opened(self, source: Path | Volume) -> Sequence[Volume | ScanRequest]:
         if isinstance(source, Path) and source.is_dir():
             request = ScanRequest(
-                folder=source, echo_times=self.echo_times, field_strength=self.field_strength
+                folder=source,
+                choice=self.choice,
+                echo_times=self.echo_times,
+                field_strength=self.field_strength,
             )
             return [with_import_settings(request, self.settings)]
         if isinstance(source, Path):

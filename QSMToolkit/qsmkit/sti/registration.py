@@ -23,8 +23,9 @@ from qsmkit.sti.orientations import support_of
 
 # Voxel sizes in mm, coarse to fine. Each level is blurred in proportion.
 _LEVELS_MM = (6.0, 3.5, 2.0)
-_BLUR_PER_VOXEL = 0.6
+_BLUR_PER_VOXEL = 0.45
 _SHADING_MM = 12.0
+_DETAIL_MM = 3.0
 _DAMPING = 0.01
 _OUTLINE_WEIGHT = 1.5
 _TRIAL_DEGREES = 25.0
@@ -53,8 +54,7 @@ class Likeness:
             values = RealFft(grid.shape).convolve(values, kernel / (kernel**2 + _DAMPING))
         else:
             values = resample(magnitude, grid, nearest=False).astype(np.float32)
-        share = smooth(mask.astype(np.float32), grid, _SHADING_MM)
-        shading = smooth(values * mask, grid, _SHADING_MM)[mask] / share[mask]
+        shading = _local_mean(values, mask, grid, _SHADING_MM)
         detail = values[mask] - shading
         if magnitude is not None:
             detail /= np.maximum(shading, 1e-3 * shading.max())
@@ -62,10 +62,18 @@ class Likeness:
         image[mask] = np.clip(detail / (np.percentile(np.abs(detail), 80) or 1), -4, 4)
         return cls(Volume(image, grid.affine), mask)
 
-    def at(self, voxel_mm: float, *, outlined: bool) -> Any:
-        """As a blurred SimpleITK image with voxels of about this size, in RAS."""
-        grid = self.image.grid
-        values = self.image.data + np.float32(outlined * _OUTLINE_WEIGHT) * self.mask
+    def at(self, voxel_mm: float) -> Any:
+        """As a blurred SimpleITK image with voxels of about this size, in RAS.
+
+        Coarse levels show the outline, by which to find the way. The last holds fine detail alone,
+        since masks, streaks and anisotropy differ between positions, and are all broad.
+        """
+        grid, values = self.image.grid, self.image.data.copy()
+        if voxel_mm > _LEVELS_MM[-1]:
+            values[self.mask] += _OUTLINE_WEIGHT
+        else:
+            width_mm = max(_DETAIL_MM, grid.mean_voxel_size)
+            values[self.mask] -= _local_mean(values, self.mask, grid, width_mm)
         sigma_mm = _BLUR_PER_VOXEL * max(voxel_mm, grid.mean_voxel_size)
         strides = np.maximum(np.round(voxel_mm / grid.voxel_size), 1).astype(int)
         blurred = ndimage.gaussian_filter(values, sigma_mm / grid.voxel_size)
@@ -77,17 +85,13 @@ class Likeness:
 
 
 def register(fixed: Likeness, moving: Likeness) -> tuple[Array, float]:
-    """The matrix from `fixed`'s RAS points to `moving`'s, and their correlation after it.
-
-    The coarsest level tries several starts, and uses the outline to find its way. The last leaves
-    the outline out, since masks differ between positions.
-    """
-    coarse = [side.at(_LEVELS_MM[0], outlined=True) for side in (fixed, moving)]
+    """The matrix from `fixed`'s RAS points to `moving`'s, and their correlation after it."""
+    coarse = [side.at(_LEVELS_MM[0]) for side in (fixed, moving)]
     trials = [_descend(coarse[0], coarse[1], start) for start in _starts(fixed, moving)]
     transform = min(trials, key=lambda trial: trial[1])[0]
     for voxel_mm in _LEVELS_MM[1:]:
         is_last = voxel_mm == _LEVELS_MM[-1]
-        images = [side.at(voxel_mm, outlined=not is_last) for side in (fixed, moving)]
+        images = [side.at(voxel_mm) for side in (fixed, moving)]
         transform, _ = _descend(images[0], images[1], transform, _inner(fixed) if is_last else None)
     matrix = np.eye(4)
     matrix[:3, :3] = np.reshape(transform.GetMatrix(), (3, 3))
@@ -130,6 +134,12 @@ def _descend(fixed: Any, moving: Any, start: Any, within: Any = None) -> tuple[A
     except RuntimeError:  # The images slid apart. The correlation will show it.
         return start, 0.0
     return transform, float(method.GetMetricValue())
+
+
+def _local_mean(values: Array, mask: Array, grid: Grid, sigma_mm: float) -> Array:
+    """Over the mask alone, for each of its voxels."""
+    share = smooth(mask.astype(np.float32), grid, sigma_mm)
+    return np.asarray(smooth(values * mask, grid, sigma_mm)[mask] / share[mask])
 
 
 def _inner(likeness: Likeness) -> Any:
