@@ -14,6 +14,7 @@ from qsmkit.core.volume import Array
 _REMEDY = "Write one direction per line, as three numbers: right, anterior, superior"
 _LARGEST_BYTES = 100_000
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//|```")  # But not a spreadsheet's #DIV/0!
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 _PLAIN = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("\"'[](){}\ufeff\u200b\x00\x1a", " "))
 # A heading's RAS axis, and its sign.
@@ -51,8 +52,9 @@ def parse_directions(text: str, source: object) -> Array:
     rows: list[list[float]] = []
     headings: list[str] = []
     unquoted = re.sub(r'"([-+−]?\d+),(\d+)"', r"\1.\2", text)  # A decimal comma in a CSV file.
+    unquoted = re.sub(r"\((\d*\.?\d+)\)", r"-\1", unquoted)  # A spreadsheet's (0.6) for −0.6.
     for number, line in enumerate(unquoted.translate(_PLAIN).splitlines(), start=1):
-        cells = _cells(re.split(r"#|%|//", line)[0])
+        cells = _cells(_COMMENT.split(line)[0])
         values = [float(cell) for cell in cells if _NUMBER.fullmatch(cell)]
         is_data = len(values) >= 3 or (values and len(values) == len(cells))
         is_damaged = sum(map(bool, map(_NUMBER_START.match, cells))) > len(cells) / 2

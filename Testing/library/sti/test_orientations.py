@@ -22,6 +22,7 @@ TEXTS = {
     "row numbers": ",R,A,S\n0,0,0,1\n1,0.6,0,0.8\n2,0,-0.6,0.8\n3,0.36,0.48,0.8",
     "names": "rest 0 0 1\nright 0.6 0 0.8\nback 0 -0.6 0.8\nboth 0.36 0.48 0.8",
     "columns as in bvec": "0 0.6 0 0.36\n0 0 -0.6 0.48\n1 0.8 0.8 0.8",
+    "negatives in brackets": "0,0,1\n0.6,0,0.8\n0,(0.6),0.8\n0.36,0.48,0.8",
     "other axes": "S,L,P\n1,0,0\n0.8,-0.6,0\n0.8,0,0.6\n0.8,-0.36,-0.48",
 }
 
@@ -41,6 +42,7 @@ def test_directions_are_read_in_any_usual_form(tmp_path, form, encoding):
         ("0 0 1\n0 1\n", "direction 2 has 2 numbers"),
         ("0 0 1\n0 one 1\n", "line 2 is not three numbers"),
         ("0 0.2x 1\n0 0 1\n", "line 1 is not three numbers"),
+        ("#DIV/0!,0,1\n0,0,1\n", "line 1 is not three numbers"),
         ("0 0 1\n0 0 0\n", "direction 2 is zero"),
         ("0 nan 1\n", "direction 1 is zero or undefined"),
     ],

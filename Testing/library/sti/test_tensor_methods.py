@@ -53,7 +53,9 @@ def test_least_squares_recovers_a_tensor_from_twelve_clean_orientations(ball):
     truth, core, found = ball
     maps = qsmkit.reconstruct_tensor(found, "least-squares")
     assert qsmkit.tensor_scores(maps, truth.tensor)["ECSE"] < 0.002
-    converged = qsmkit.reconstruct_tensor(found, "least-squares", tolerance=1e-4, max_iterations=300)
+    converged = qsmkit.reconstruct_tensor(
+        found, "least-squares", tolerance=1e-4, max_iterations=300
+    )
     assert converged.msa.data[core].mean() == pytest.approx(0.04, rel=0.05)
 
 
