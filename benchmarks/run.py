@@ -51,6 +51,7 @@ BENCHMARKS = (
     fansi_paper.fansi_cosmos,
     fansi_paper.fansi_seven_tesla,
     tensors.tensor_table,
+    tensors.deepsti_table,
     tensors.deepsti_conditions,
     tensors.well_spread,
     tensors.head_rotation,

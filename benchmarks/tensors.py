@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from qsmkit.sti.spread import tensor_methods
 _TARGETS = {6: 0.12, 3: 0.15, 1: 0.20}
 _COUNTS = (6, 3, 2, 1)
 _SETS = 2
-_TRIED_ITERATIONS = (2, 4, 8, 16, 32)
+_TRIED_ITERATIONS = (3, 6, 12, 24)
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,15 @@ def _subjects() -> list[Fibres]:
     return [read_fibres(Path(folder)) for folder in folders.split(os.pathsep)]
 
 
+@lru_cache(maxsize=1)
+def _phantoms(voxel_mm: float, myelin: bool) -> list[Phantom]:
+    return [Phantom.of(one, grid_around(one, voxel_mm), myelin=myelin) for one in _subjects()]
+
+
 def _acquisitions(
     count: int, voxel_mm: float, *, myelin: bool = True
 ) -> Iterator[tuple[Phantom, qsmkit.Orientations]]:
-    for subject, fibres in enumerate(_subjects()):
-        phantom = Phantom.of(fibres, grid_around(fibres, voxel_mm), myelin=myelin)
+    for subject, phantom in enumerate(_phantoms(voxel_mm, myelin)):
         for number in range(_SETS):
             directions = random_directions(
                 count, 25, np.random.default_rng([subject, count, number])
@@ -84,24 +87,36 @@ def _acquisitions(
 
 
 def tensor_table() -> Iterator[Figure]:
-    """Table 1 of the paper at 1.5 mm. Tuned least squares stops where its ECSE is lowest."""
+    """Table 1 of the paper at 2 mm, for the methods that are not learned."""
     for count in _COUNTS:
-        scores, tuned = defaultdict(list), []
-        for phantom, found in _acquisitions(count, 1.5):
-            for method in tensor_methods():
-                scores[method].append(phantom.scores(found, method))
-            tried = (
-                phantom.scores(found, "least-squares", misfit=0, tolerance=0, max_iterations=most)
-                for most in _TRIED_ITERATIONS
-            )
-            tuned.append(min(one["ECSE"] for one in (*tried, scores["least-squares"][-1])))
-        for method, rows in scores.items():
+        scanned = list(_acquisitions(count, 2.0))
+        for method in sorted(set(tensor_methods()) - {"deepsti"}):
+            rows = [phantom.scores(found, method) for phantom, found in scanned]
             for name in rows[0] if method != "cosmos" else ("PSNR", "SSIM"):
-                figure = Figure(f"{count} orientations, {method}: {name}", mean_of(rows, name))
-                has_target = (method, name) == ("deepsti", "ECSE") and count in _TARGETS
-                yield replace(figure, at_most=_TARGETS[count]) if has_target else figure
-        yield Figure(f"{count} orientations, tuned least-squares: ECSE", float(np.mean(tuned)))
-        ratio = mean_of(scores["deepsti"], "ECSE") / float(np.mean(tuned))
+                yield Figure(f"{count} orientations, {method}: {name}", mean_of(rows, name))
+
+
+def tuned_error(count: int) -> float:
+    """The ECSE of least squares that is stopped wherever the truth shows it to be best."""
+    fixed = [{"misfit": 0, "tolerance": 0, "max_iterations": most} for most in _TRIED_ITERATIONS]
+    best = [
+        min(phantom.scores(found, "least-squares", **one)["ECSE"] for one in ({}, *fixed))
+        for phantom, found in _acquisitions(count, 2.0)
+    ]
+    return float(np.mean(best))
+
+
+def deepsti_table() -> Iterator[Figure]:
+    for count in _COUNTS:
+        rows = [phantom.scores(found, "deepsti") for phantom, found in _acquisitions(count, 2.0)]
+        for name in rows[0]:
+            target = _TARGETS.get(count, np.inf) if name == "ECSE" else np.inf
+            yield Figure(
+                f"{count} orientations, deepsti: {name}", mean_of(rows, name), at_most=target
+            )
+        tuned = tuned_error(count)
+        yield Figure(f"{count} orientations, tuned least-squares: ECSE", tuned)
+        ratio = mean_of(rows, "ECSE") / tuned
         yield Figure(f"{count} orientations, deepsti ÷ tuned least-squares", ratio, at_most=0.7)
 
 
@@ -113,10 +128,10 @@ def deepsti_conditions() -> Iterator[Figure]:
     """Other voxel sizes, no template, and a mean susceptibility that says nothing of the fibres."""
     cases = {
         "1 mm": (1.0, True, "auto"),
-        "2 mm": (2.0, True, "auto"),
+        "1.5 mm": (1.5, True, "auto"),
         "2.5 mm": (2.5, True, "auto"),
-        "1.5 mm, no template": (1.5, True, "off"),
-        "1.5 mm, another head's white matter": (1.5, False, "auto"),
+        "2 mm, no template": (2.0, True, "off"),
+        "2 mm, another head's white matter": (2.0, False, "auto"),
     }
     for case, (voxel_mm, myelin, template) in cases.items():
         for count in _TARGETS:

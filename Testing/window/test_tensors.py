@@ -154,7 +154,9 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
     viewer = listed.window.modules.widgets["DipoleletViewer"].panel.logic
     simulated, residual = map(slicer.util.arrayFromVolume, viewer.companions.volumes)
     assert 0 < residual.std() < 0.05 * simulated.std()
-    np.testing.assert_allclose(volume_from_node(viewer.companions.volumes[1]).b0_direction, hemisphere(6)[2])
+    np.testing.assert_allclose(
+        volume_from_node(viewer.companions.volumes[1]).b0_direction, hemisphere(6)[2]
+    )
     assert listed.shown("Red3").GetName().startswith("Residual 3 (least-squares)")
 
 

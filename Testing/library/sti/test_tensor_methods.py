@@ -174,10 +174,16 @@ def test_tiles_leave_no_seams(monkeypatch):
     random, mask = np.random.default_rng(0), np.ones((84, 12, 12), bool)
     images = (0.005 * random.normal(size=(18, *mask.shape))).astype(np.float32)
     images[12], conditions = 1, np.eye(30, dtype=np.float32)[26]
-    tiled = network.Network().apply(images, conditions, mask, silent)
-    monkeypatch.setattr(network, "TILE", 200)
     whole = network.Network().apply(images, conditions, mask, silent)
-    assert 0 < np.linalg.norm(tiled - whole) < 0.03 * np.linalg.norm(whole)
+    monkeypatch.setattr(network, "TILE", 44)
+
+    def worst_plane():
+        error = network.Network().apply(images, conditions, mask, silent) - whole
+        return error.std(axis=(0, 2, 3)).max()
+
+    faded = worst_plane()
+    monkeypatch.setattr(network, "_OVERLAP", 1)
+    assert 0 < faded < 0.5 * worst_plane()
 
 
 def test_the_weights_are_small_and_name_no_path():

@@ -17,7 +17,7 @@ from qsmkit.sti import algebra
 from qsmkit.sti.deep.steps import CHANNELS, CONDITIONS
 
 WEIGHTS = Path(__file__).with_name("deepsti.onnx")
-TILE = 48
+TILE = 96
 _OVERLAP = 16
 
 
