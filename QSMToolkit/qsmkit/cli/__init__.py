@@ -16,6 +16,7 @@ _COMMANDS = {
     "demo": "simulate a scan, map it, and open the viewer",
     "view": "open the window",
     "run": "make a susceptibility map and its report from a scanner's files",
+    "batch": "map every scan of a BIDS data set, and rank the scans by quality",
     "denoise": "denoise a multi-echo scan, and map its noise, R2* and T2*",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",

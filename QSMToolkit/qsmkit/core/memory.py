@@ -12,10 +12,14 @@ from qsmkit.core.volume import Shape, describe_shape
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+class NotEnoughMemory(InputError):
+    """The work may fit once other work has ended."""
+
+
 def require_memory(source: object, shape: Shape, bytes_per_voxel: float) -> None:
     needed, available = math.prod(shape) * bytes_per_voxel, available_bytes()
     if needed > available:
-        raise InputError(
+        raise NotEnoughMemory(
             source,
             f"working on {describe_shape(shape)} voxels needs about {needed / 1e9:.1f} GB of "
             f"memory, and {available / 1e9:.1f} GB is available",

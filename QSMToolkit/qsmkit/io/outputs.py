@@ -26,17 +26,21 @@ def staged_outputs(folder: Path) -> Iterator[Path]:
         yield staging
         _publish(staging, folder)
     except OSError as error:
-        raise InputError(
-            folder,
-            f"the output cannot be written there ({error.strerror or error})",
-            "Choose a writable folder with enough free space",
-        ) from error
+        raise unwritable(folder, error) from error
     finally:
         if staging:
             shutil.rmtree(staging, ignore_errors=True)
         for path in created:
             with contextlib.suppress(OSError):  # Succeeds only where nothing was published.
                 path.rmdir()
+
+
+def unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        folder,
+        f"the output cannot be written there ({error.strerror or error})",
+        "Choose a writable folder with enough free space",
+    )
 
 
 def protect_inputs(

@@ -17,8 +17,12 @@ FORMAT_VERSION = 1
 def write_record(
     path: Path, content: Mapping[str, Any], kind: str = FORMAT, version: int = FORMAT_VERSION
 ) -> None:
+    path.write_text(record_text(content, kind, version), encoding="utf-8")
+
+
+def record_text(content: Mapping[str, Any], kind: str, version: int) -> str:
     header = {"Format": kind, "FormatVersion": version, "SoftwareVersion": __version__}
-    path.write_text(json.dumps(header | dict(content), indent=2) + "\n", encoding="utf-8")
+    return json.dumps(header | dict(content), indent=2) + "\n"
 
 
 def protect_foreign_record(path: Path, kind: str = FORMAT) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,7 @@ def write_settings(settings: RunSettings, path: Path) -> None:
 
 def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Path) -> None:
     """Paths are stored relative to `home`, the file's final folder, so that a study can move."""
-
-    def relative(target: Path | str) -> str:
-        try:
-            return Path(os.path.relpath(Path(target).resolve(), home.resolve())).as_posix()
-        except ValueError:  # On another Windows drive.
-            return str(Path(target).resolve())
-
+    relative = partial(relative_path, home=home)
     scan = job.scan and job.scan.to_dict()
     if scan:
         del scan["settings"]
@@ -63,6 +58,15 @@ def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Pat
         "Steps": job.settings.to_dict(),
     }
     write_record(path, content | dict(results), PROVENANCE_FORMAT, FORMAT_VERSION)
+
+
+def relative_path(target: Path | str, home: Path) -> str:
+    """A link keeps its own name, because its sidecars lie beside it and not beside its target."""
+    place = Path(target).parent.resolve() / Path(target).name
+    try:
+        return Path(os.path.relpath(place, home.resolve())).as_posix()
+    except ValueError:  # On another Windows drive.
+        return str(place)
 
 
 def read_job(path: Path) -> Job:

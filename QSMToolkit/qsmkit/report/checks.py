@@ -25,9 +25,10 @@ _MOST_STREAKING_ERRORS = 25
 
 @dataclass(frozen=True)
 class Check:
-    """`doubt` says what a failed check means, and what to do about it."""
+    """`finding` puts `value` in words. `doubt` says what a failed check means, and what to do."""
 
     name: str
+    value: float
     finding: str
     passed: bool
     doubt: str
@@ -57,12 +58,14 @@ def _acquisition(maps: ScanMaps) -> Iterator[Check]:
     echoes, longest = len(maps.echo_times), grid.voxel_size.max()
     yield Check(
         "Echoes",
+        echoes,
         str(echoes),
         echoes >= _LEAST_ECHOES,
         "",  # The field step has warned already.
     )
     yield Check(
         "Longest voxel side",
+        float(longest),
         f"{longest:.3g} mm",
         bool(longest <= _LARGEST_VOXEL_MM),
         f"Voxels of {longest:.3g} mm blur veins and small nuclei, whose values come out too low.",
@@ -72,6 +75,7 @@ def _acquisition(maps: ScanMaps) -> Iterator[Check]:
     slab = float(np.ptp(heights) + np.abs(along_b0).max())
     yield Check(
         "Coverage along B0",
+        slab,
         f"{slab:.0f} mm",
         slab >= _THINNEST_SLAB_MM,
         f"The map covers only {slab:.0f} mm along the main field, so values come out too low.",
@@ -79,6 +83,7 @@ def _acquisition(maps: ScanMaps) -> Iterator[Check]:
     noise = float(np.median(maps.noise.data[mask]))
     yield Check(
         "Field noise",
+        noise,
         f"{noise:.2g} ppm",
         noise <= _LARGEST_NOISE_PPM,
         f"The field's noise ({noise:.2g} ppm) is as large as the field of tissue itself. "
@@ -91,6 +96,7 @@ def _result(maps: ScanMaps) -> Iterator[Check]:
     kept = np.count_nonzero(mask) / np.count_nonzero(maps.brain_mask.data)
     yield Check(
         "Brain mask kept",
+        float(kept),
         f"{kept:.0%}",
         bool(kept >= _LEAST_KEPT),
         f"The map covers only {kept:.0%} of the brain mask. Check that what you need is inside.",
@@ -101,6 +107,7 @@ def _result(maps: ScanMaps) -> Iterator[Check]:
     spread, (low, high) = float(np.percentile(np.abs(values), 90)), _PLAUSIBLE_SPREAD_PPM
     yield Check(
         "Range of values",
+        spread,
         f"90% within ±{spread:.2g} ppm",
         low <= spread <= high,
         f"The values are too {'large' if spread > high else 'small'} for a brain. Check the echo "
@@ -109,6 +116,7 @@ def _result(maps: ScanMaps) -> Iterator[Check]:
     darkest, brightest = np.percentile(values, (0.5, 99.5))
     yield Check(
         "Sign",
+        float(brightest + darkest),
         f"99% from {darkest:.2g} to {brightest:+.2g} ppm",
         bool(brightest >= -_LEAST_BRIGHT_OVER_DARK * darkest),
         "The strongest structures are dark, where veins and the pallidum should be bright. "
@@ -122,6 +130,7 @@ def _result(maps: ScanMaps) -> Iterator[Check]:
     )
     yield Check(
         "Strong phase errors",
+        errors,
         f"{errors}, ignored" if errors and maps.ignores_errors else str(errors),
         errors <= (_MOST_STREAKING_ERRORS if maps.ignores_errors else 0),
         f"The field has {errors} phase error(s) strong enough to draw streaks. {remedy}",

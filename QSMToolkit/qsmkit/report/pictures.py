@@ -19,7 +19,11 @@ Outline = tuple[Volume, tuple[int, int, int]]
 _PIXELS_ACROSS = 340
 
 
-def data_address(
+def data_address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode("ascii")
+
+
+def sections_png(
     volume: Volume,
     window: tuple[float, float],
     through: ArrayLike,
@@ -29,8 +33,8 @@ def data_address(
     within: Volume | None = None,
     outlines: Sequence[Outline] = (),
     pixels: int = _PIXELS_ACROSS,
-) -> str:
-    """Planes side by side at one scale, as a `data:` address.
+) -> bytes:
+    """Planes side by side at one scale.
 
     The picture is black outside the mask `within`. `outlines` are masks with their colours.
     """
@@ -52,4 +56,4 @@ def data_address(
     padded = [np.pad(t, (m, (2, 2), (0, 0))) for t, m in zip(tiles, margins, strict=True)]
     picture, content = Image.fromarray(np.hstack(padded)), io.BytesIO()
     (picture if outlines else picture.convert("L")).save(content, "PNG")
-    return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode("ascii")
+    return content.getvalue()

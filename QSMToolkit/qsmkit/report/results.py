@@ -33,11 +33,14 @@ def fingerprints(scan: Scan, volumes: Mapping[str, Volume]) -> dict[str, str]:
 
 
 class ResultFolder:
-    """Use `staged` around the work, so that a folder that cannot serve is refused first."""
+    """Use `staged` around the work, so that a folder that cannot serve is refused first.
 
-    def __init__(self, folder: Path, job: Job) -> None:
+    A caller that moves the results into `folder` by itself gives its own `staging` instead.
+    """
+
+    def __init__(self, folder: Path, job: Job, staging: Path | None = None) -> None:
         self.folder, self._job = folder, job
-        self._staging = folder
+        self._staging = staging or folder
 
     @contextmanager
     def staged(self) -> Iterator[Path]:

@@ -24,8 +24,8 @@ def angle_name(band: Band, settings: BandSettings) -> str:
 def sources_summary(sources: Sequence[Source], near_cone_share: float | None = None) -> str:
     errors = sum(source.is_error for source in sources)
     summary = (
-        f"Found {_counted(errors, 'phase error')} and "
-        f"{_counted(len(sources) - errors, 'true source')}."
+        f"Found {counted(errors, 'phase error')} and "
+        f"{counted(len(sources) - errors, 'true source')}."
         if sources
         else "No spot stands out as a cause of streaks."
     )
@@ -34,5 +34,5 @@ def sources_summary(sources: Sequence[Source], near_cone_share: float | None = N
     return f"{summary} Streak-prone signal is {near_cone_share:.2%} of the scan's fine detail."
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -32,6 +32,7 @@ class _Selection:
     images: Sequence[Image]
     candidate: ScanCandidate | None = None
     notices: tuple[str, ...] = ()
+    is_whole: bool = False
 
 
 def find_scans(folder: str | os.PathLike[str], progress: Progress = silent) -> list[ScanCandidate]:
@@ -42,6 +43,12 @@ def find_scans(folder: str | os.PathLike[str], progress: Progress = silent) -> l
 def read_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
     """Read a scan. Whatever its headers rule out is refused before any voxel is loaded."""
     selection = _select(request, portion(progress, 0, 0.3))
+    return _read(request, selection, portion(progress, 0.3, 1))
+
+
+def read_whole_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
+    """Like `read_scan`, for files that nobody picked, so that a gap in their echoes is refused."""
+    selection = replace(_select(request, portion(progress, 0, 0.3)), is_whole=True)
     return _read(request, selection, portion(progress, 0.3, 1))
 
 
@@ -65,7 +72,8 @@ def _read(request: ScanRequest, selection: _Selection, progress: Progress) -> Sc
     notices = selection.notices
     candidate = selection.candidate
     leading = next(iter(choose_pair(selection.images, request.settings.components).values()))
-    if candidate and not request.echo_times and not any(image.fault for image in selection.images):
+    is_sound = not any(image.fault for image in selection.images)
+    if selection.is_whole and is_sound and not request.echo_times:
         notices += _check_echo_numbers(leading)
     scan = assemble_images(
         selection.images,
@@ -122,7 +130,7 @@ def _select(request: ScanRequest, progress: Progress, *, needs_phase: bool = Tru
         )
     if damaged and candidate.kind == "DICOM":
         notices.append(f"{len(damaged)} damaged DICOM file(s) in the folder are left out.")
-    return _Selection(candidate.images, candidate, tuple(notices))
+    return _Selection(candidate.images, candidate, tuple(notices), is_whole=True)
 
 
 def _survey(folder: Path, progress: Progress) -> tuple[list[Series], list[Path]]:

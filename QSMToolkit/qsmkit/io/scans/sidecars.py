@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,17 @@ class Sidecar:
     notices: tuple[str, ...] = ()
 
 
-def sidecar_paths(image: Path, stem: str) -> list[Path]:
-    """The JSON files that apply to an image, the most specific last."""
+def json_files(folder: Path) -> list[Path]:
+    return list(folder.glob("*.json"))
+
+
+def sidecar_paths(
+    image: Path, stem: str, listed: Callable[[Path], list[Path]] = json_files
+) -> list[Path]:
+    """The JSON files that apply to an image, the most specific last.
+
+    A caller with many images gives a cached `json_files` as `listed`.
+    """
     if not is_bids(stem):
         own = [image.with_name(stem + suffix) for suffix in (".json", ".JSON")]
         shared = [path for path in [image.with_name("params.json")] if path.is_file()]
@@ -43,7 +52,7 @@ def sidecar_paths(image: Path, stem: str) -> list[Path]:
     words = set(stem.split("_"))
     found: list[Path] = []
     for folder in image.absolute().parents[:_BIDS_LEVELS]:
-        here = [path for path in folder.glob("*.json") if set(path.stem.split("_")) <= words]
+        here = [path for path in listed(folder) if set(path.stem.split("_")) <= words]
         found[:0] = sorted(here, key=lambda path: (path.stem.count("_"), path))
         if (folder / "dataset_description.json").is_file():
             break

@@ -1,0 +1,115 @@
+"""The figures by which scans are compared, and their ranking."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qsmkit.cohort.dataset import Place
+from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.report.checks import Assessment
+
+DONE, FAILED, NOT_RUN, NO_SCAN = "done", "failed", "not run", "no scan"
+
+_LEAST_TO_COMPARE = 5
+# Iglewicz and Hoaglin's limit of 3.5 standard deviations, in median absolute deviations.
+_UNUSUAL_DEVIATIONS = 3.5 / 0.6745
+# A tight cohort must not make a slight difference unusual.
+_UNUSUAL_SHARE = 0.25
+
+
+class Figure(NamedTuple):
+    """A column of the table. `check` names the report's check that measures it.
+
+    `unusual` holds the directions (−1, +1) in which leaving the cohort casts doubt on a scan.
+    """
+
+    name: str
+    title: str
+    unit: str
+    style: str
+    check: str = ""
+    unusual: tuple[int, ...] = ()
+
+
+FIGURES = (
+    Figure("field_noise", "Field noise", "ppm", ".2g", "Field noise", (1,)),
+    Figure("chi_spread", "Range of values", "ppm", ".2g", "Range of values", (-1, 1)),
+    Figure("mask_volume", "Mask volume", "mL", ".0f", "", (-1, 1)),
+    Figure("mask_kept", "Brain mask kept", "", ".0%", "Brain mask kept"),
+    Figure("phase_errors", "Strong phase errors", "", ".0f", "Strong phase errors"),
+    Figure("echoes", "Echoes", "", ".0f", "Echoes"),
+    Figure("voxel_size", "Longest voxel side", "mm", ".3g", "Longest voxel side"),
+    Figure("field_strength", "B0", "T", ".3g"),
+)
+
+
+@dataclass(frozen=True)
+class Quality:
+    figures: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A scan's state. One that is `DONE` has a `quality`, and one that `FAILED` a `problem`."""
+
+    place: Place
+    status: str
+    quality: Quality | None = None
+    problem: str = ""
+    is_bad_input: bool = False
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """`unusual` has a sentence for each figure, by name, in which the scan leaves its cohort."""
+
+    rank: int
+    place: Place
+    quality: Quality
+    unusual: Mapping[str, str]
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return (*self.quality.warnings, *self.unusual.values())
+
+
+def measure_quality(maps: ScanMaps, assessment: Assessment) -> Quality:
+    checked = {check.name: check.value for check in assessment.checks}
+    figures = {figure.name: checked[figure.check] for figure in FIGURES if figure.check}
+    figures["mask_volume"] = float(maps.mask.data.sum() * maps.mask.grid.voxel_volume / 1000)
+    figures["field_strength"] = maps.field_strength
+    return Quality(figures, assessment.warnings)
+
+
+def rank_scans(rows: Sequence[Row]) -> list[Ranked]:
+    """The finished scans, best first: by their count of doubts, and then by their field's noise."""
+    done = [(row.place, row.quality) for row in rows if row.quality]
+    unusual: list[dict[str, str]] = [{} for _ in done]
+    for figure in FIGURES if len(done) >= _LEAST_TO_COMPARE else ():
+        values = [quality.figures[figure.name] for _, quality in done]
+        for index, sentence in _outliers(figure, values).items():
+            unusual[index][figure.name] = sentence
+
+    def badness(index: int) -> tuple[int, float]:
+        quality = done[index][1]
+        return len(quality.warnings) + len(unusual[index]), quality.figures["field_noise"]
+
+    order = sorted(range(len(done)), key=badness)
+    return [Ranked(rank, *done[index], unusual[index]) for rank, index in enumerate(order, 1)]
+
+
+def _outliers(figure: Figure, values: Sequence[float]) -> dict[int, str]:
+    median = statistics.median(values)
+    deviation = statistics.median(abs(value - median) for value in values)
+    limit = max(_UNUSUAL_DEVIATIONS * deviation, _UNUSUAL_SHARE * median)
+    return {
+        index: f"{figure.title} is unusually {'high' if direction > 0 else 'low'}; the cohort's "
+        f"median is {median:{figure.style}} {figure.unit}."
+        for index, value in enumerate(values)
+        for direction in figure.unusual
+        if direction * (value - median) > limit
+    }

@@ -1,0 +1,110 @@
+"""The record that marks a scan as finished, and tells whether its results are still current."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qsmkit._version import __version__
+from qsmkit.cohort.quality import FIGURES, Quality
+from qsmkit.cohort.task import Task
+from qsmkit.core.errors import InputError
+from qsmkit.io.json_files import read_json
+from qsmkit.io.sidecar import write_record
+
+RECORD = "batch.json"
+FORMAT, FORMAT_VERSION = "qsmkit-batch-scan", 1
+_CHUNK_BYTES = 2**20
+
+
+def describe_inputs(task: Task) -> dict[str, dict[str, Any]]:
+    described = {}
+    for name, path in _named_inputs(task).items():
+        with contextlib.suppress(OSError):  # Reading the scan will say what is wrong.
+            described[name] = {"Stamp": _stamp(path), "SHA256": _digest(path)}
+    return described
+
+
+def write_scan_record(
+    task: Task, inputs: Mapping[str, Any], sizes: Mapping[str, int], quality: Quality, path: Path
+) -> None:
+    content = {
+        "Settings": _settings(task),
+        "Inputs": inputs,
+        "OutputBytes": sizes,
+        "Figures": quality.figures,
+        "Warnings": quality.warnings,
+    }
+    write_record(path, content, FORMAT, FORMAT_VERSION)
+
+
+def recorded_quality(path: Path) -> Quality:
+    return _quality(read_json(path, "Run the command again"))
+
+
+def current_quality(task: Task) -> Quality | None:
+    """The quality of the scan's results, unless they are absent, incomplete or out of date."""
+    path = task.out / task.place.file(RECORD)
+    try:
+        stored = read_json(path, "Remove it")
+        if float(stored["FormatVersion"]) <= FORMAT_VERSION:
+            return _quality(stored) if _is_current(task, stored, path.parent) else None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None  # A record that cannot be understood vouches for nothing.
+    raise InputError(path, "it comes from a newer QSM Toolkit", "Update, or choose another --out")
+
+
+def _is_current(task: Task, stored: Mapping[str, Any], folder: Path) -> bool:
+    inputs, sizes = _named_inputs(task), stored["OutputBytes"]
+    return bool(
+        (stored["SoftwareVersion"], stored["Settings"]) == (__version__, _settings(task))
+        and sizes
+        and all((folder / name).stat().st_size == size for name, size in sizes.items())
+        and stored["Inputs"].keys() == inputs.keys()
+        and all(_is_unchanged(path, stored["Inputs"][name]) for name, path in inputs.items())
+    )
+
+
+def _is_unchanged(path: Path, stored: Mapping[str, Any]) -> bool:
+    """Only a file that was touched or copied is read to find out."""
+    return bool(_stamp(path) == stored["Stamp"] or _digest(path) == stored["SHA256"])
+
+
+def _quality(stored: Mapping[str, Any]) -> Quality:
+    figures = {figure.name: float(stored["Figures"][figure.name]) for figure in FIGURES}
+    return Quality(figures, tuple(map(str, stored["Warnings"])))
+
+
+def _settings(task: Task) -> Any:
+    """As they read back from JSON, which has no tuples."""
+    settings = {
+        "Steps": task.steps,
+        "EchoTime": task.request.echo_times,
+        "MagneticFieldStrength": task.request.field_strength,
+        "B0DirectionRAS": task.request.b0_direction,
+    }
+    return json.loads(json.dumps(settings))
+
+
+def _named_inputs(task: Task) -> dict[str, Path]:
+    """By names that stay the same when the data set or the masks move."""
+    own = {Path(os.path.relpath(path, task.dataset)).as_posix(): path for path in task.inputs}
+    return own | dict(task.files)
+
+
+def _stamp(path: Path) -> str:
+    status = path.stat()
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def _digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            digest.update(chunk)
+    return digest.hexdigest()

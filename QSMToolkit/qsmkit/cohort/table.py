@@ -1,0 +1,60 @@
+"""The cohort as a table for spreadsheets and scripts, in BIDS's form."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+
+from qsmkit.cohort.dataset import Place
+from qsmkit.cohort.derivatives import result_files
+from qsmkit.cohort.quality import DONE, FAILED, FIGURES, NO_SCAN, NOT_RUN, Row, rank_scans
+from qsmkit.io.sidecar import record_text
+from qsmkit.report.tables import inert
+
+FORMAT, FORMAT_VERSION = "qsmkit-cohort", 1
+_ABSENT = "n/a"
+_COLUMNS = {
+    "rank": {"Description": "1 is the best: the fewest doubts, and then the least field noise"},
+    "scan": {"Description": "How the names of the scan's results begin"},
+    "participant_id": {"Description": "The subject"},
+    "session": {"Description": "The label of ses-"},
+    "acquisition": {"Description": "The label of acq-"},
+    "run": {"Description": "The index of run-"},
+    "status": {"Description": f"One of: {', '.join((DONE, FAILED, NOT_RUN, NO_SCAN))}"},
+    "doubts": {"Description": "The report's warnings, plus the figures unusual for the cohort"},
+    **{f.name: {"Description": f.title} | ({"Units": f.unit} if f.unit else {}) for f in FIGURES},
+    "chimap": {"Description": "The map, relative to this file"},
+    "remarks": {"Description": "The doubts in words, or why the scan failed"},
+}
+
+
+def cohort_table(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS, _ABSENT, delimiter="\t", lineterminator="\n")
+    writer.writeheader()
+    for scan in rank_scans(rows):
+        chimap = result_files(scan.place)["chi.nii.gz"].as_posix()
+        cells = _texts(scan.place, status=DONE, chimap=chimap, remarks=" ".join(scan.doubts))
+        cells |= {name: f"{value:.4g}" for name, value in scan.quality.figures.items()}
+        writer.writerow(cells | {"rank": scan.rank, "doubts": len(scan.doubts)})
+    for row in rows:
+        if row.status != DONE:
+            writer.writerow(_texts(row.place, status=row.status, remarks=row.problem))
+    return text.getvalue()
+
+
+def column_descriptions() -> str:
+    return record_text(_COLUMNS, FORMAT, FORMAT_VERSION)
+
+
+def _texts(place: Place, **others: str) -> dict[str, str]:
+    texts = {
+        "scan": place.name,
+        "participant_id": place.subject,
+        "session": place.entity("ses"),
+        "acquisition": place.entity("acq"),
+        "run": place.entity("run"),
+        **others,
+    }
+    return {column: inert(text) for column, text in texts.items() if text}
