@@ -114,16 +114,18 @@ def _of_session(folder: Path, whole: Place) -> Iterator[FoundScan]:
     groups = {words: files for words, files in groups.items() if _is_meant_for_qsm(words, files)}
     places = {words: _place(whole.folder, words) for words in groups}
     users = Counter(places.values())
+    taken = set()
     for words, labelled in groups.items():
-        if users[places[words]] > 1 and _suffix(words) != "MEGRE":
-            places[words] = _place(whole.folder, words, _suffix(words))
+        place = places[words]
+        if users[place] > 1 and _suffix(words) != "MEGRE":
+            place = _place(whole.folder, words, _suffix(words))
         unlabelled = labelled.pop("", [])
         files = ({"magnitude": unlabelled} if unlabelled else {}) | labelled
-        yield FoundScan(
-            place=places[words],
-            files={component: tuple(paths) for component, paths in files.items()},
-            fault=_fault(whole, words, files),
-        )
+        # Windows and macOS take names that differ only in case for one.
+        fault = _fault(whole, words, files, is_taken=place.name.lower() in taken)
+        if not fault:
+            taken.add(place.name.lower())
+        yield FoundScan(place=place, files={c: tuple(p) for c, p in files.items()}, fault=fault)
 
 
 def _is_meant_for_qsm(words: Words, files: Mapping[str, list[Path]]) -> bool:
@@ -144,7 +146,9 @@ def _place(folder: Path, words: Words, suffix: str = "") -> Place:
     return Place(folder=folder, prefix="_".join(kept), description=description)
 
 
-def _fault(whole: Place, words: Words, files: Mapping[str, list[Path]]) -> InputError | None:
+def _fault(
+    whole: Place, words: Words, files: Mapping[str, list[Path]], *, is_taken: bool
+) -> InputError | None:
     first = next(iter(files.values()))[0]
     if not set(whole.prefix.split("_")) <= set(words):
         cause = f"its name does not say {whole.prefix}, as its folders do"
@@ -152,6 +156,9 @@ def _fault(whole: Place, words: Words, files: Mapping[str, list[Path]]) -> Input
     if not any(files.keys() >= set(pair) for pair in PAIRS.values()):
         remedy = "Add the missing part-mag or part-phase files, or part-real with part-imag"
         return InputError(first, f"the scan has only {' and '.join(files)} images", remedy)
+    if is_taken:
+        cause = "its results would get the same names as another scan's"
+        return InputError(first, cause, "Give its files an acq- label of their own")
     return None
 
 

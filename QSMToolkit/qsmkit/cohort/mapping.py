@@ -79,10 +79,11 @@ def _complete_sidecars(task: Task, staging: Path) -> None:
     """Add what BIDS asks of a derivative."""
     images = [path for paths in task.request.files.values() for path in paths]
     sources = [f"bids:raw:{path.relative_to(task.dataset).as_posix()}" for path in images]
+    of_mask = {"Type": "Brain", "SpatialReference": sources[0]}
     for output in OUTPUTS:
         path = staging / f"{output.file_stem}.json"
         if path.exists():
-            kind = {"Type": "Brain"} if output.role.endswith("mask") else {"SkullStripped": True}
+            kind = of_mask if output.role.endswith("mask") else {"SkullStripped": True}
             write_record(path, read_json(path, "Run it again") | kind | {"Sources": sources})
 
 

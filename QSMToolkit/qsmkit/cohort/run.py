@@ -12,7 +12,7 @@ from qsmkit.cohort.derivatives import COLUMNS, PAGE, TABLE, Derivatives
 from qsmkit.cohort.local import run_locally
 from qsmkit.cohort.page import cohort_page
 from qsmkit.cohort.plan import Batch, make_plan, survey
-from qsmkit.cohort.quality import DONE, FAILED, Row
+from qsmkit.cohort.quality import DONE, FAILED, NOT_RUN, Row
 from qsmkit.cohort.record import RECORD, recorded_quality
 from qsmkit.cohort.table import cohort_table, column_descriptions
 from qsmkit.cohort.task import Outcome, Task
@@ -49,7 +49,8 @@ def run_batch(
         say(mapping + f" Skipping {current} finished and unchanged." * bool(current))
         stack.callback(_write_summary, derivatives, rows)
         _write_summary(derivatives, rows)
-        positions, written = {row.place: n for n, row in enumerate(rows)}, time.monotonic()
+        positions = {row.place: n for n, row in enumerate(rows) if row.status == NOT_RUN}
+        written = time.monotonic()
         for count, (task, outcome) in enumerate(stack.enter_context(closing(outcomes)), 1):
             rows[positions[task.place]] = row = _settle(batch, derivatives, task, outcome)
             say(f"[{count}/{len(tasks)}] {row.place.name}: {row.status}")
