@@ -8,7 +8,7 @@ from functools import cache
 import qsmkit
 from support.scan_files import save
 
-QUICK = ("--method", "tkd")
+QUICK = ("--method", "tkd", "--mask-method", "threshold")
 ECHO_TIMES = (0.004, 0.010, 0.016)
 
 
@@ -71,7 +71,7 @@ def assert_finished(out, count):
     assert list(statuses(out).values()) == ["done"] * count
     assert_nothing_half_written(out)
     assert not list(out.glob(".qsmkit-batch-*"))
-    settings = qsmkit.RunSettings().choose("inversion", "tkd")
+    settings = qsmkit.RunSettings().choose("inversion", "tkd").choose("mask", "threshold")
     expected = qsmkit.process_scan(tiny().scan, settings).chi.data
     for row in table(out).values():
         assert abs(qsmkit.read_volume(out / row["chimap"]).data - expected).max() < 1e-4

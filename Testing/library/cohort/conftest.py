@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
 from qsmkit.cli import main
 from qsmkit.cohort import run
 from qsmkit.cohort.task import carry_out
+from qsmkit.report import page
 from support.cohorts import QUICK
 
 
@@ -38,6 +40,7 @@ def mapped(monkeypatch):
             names.append(task.place.name)
             yield task, carry_out(task)
 
+    monkeypatch.setattr(page, "sections_png", partial(page.sections_png, pixels=20))  # For speed.
     monkeypatch.setattr(run, "run_locally", run_here)
     return names
 

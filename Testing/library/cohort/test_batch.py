@@ -14,6 +14,7 @@ from qsmkit.cli import main
 from qsmkit.cohort import mapping
 from qsmkit.cohort.derivatives import Derivatives
 from support.cohorts import (
+    QUICK,
     add_scan,
     add_top_sidecars,
     assert_finished,
@@ -128,7 +129,7 @@ def test_a_rerun_maps_only_what_has_changed(bids, out, batch, mapped, tmp_path):
     assert (rerun(), stamps(out), table(out)) == ([], before, rows)
     moved = shutil.copytree(bids, tmp_path / "moved")
     moved_out = moved / out.relative_to(bids)
-    assert main(["batch", str(moved), "--out", str(moved_out), "--method", "tkd"]) == 0
+    assert main(["batch", str(moved), "--out", str(moved_out), *QUICK]) == 0
     assert mapped == []
 
     image = next(anat.glob("*echo-1_part-mag*.nii"))

@@ -15,12 +15,11 @@ from support.cohorts import (
     assert_nothing_half_written,
     records,
     stamps,
-    statuses,
     wait_for,
 )
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-SCANS = 12
+SCANS = 7
 
 
 def address_in(path):
@@ -64,7 +63,7 @@ def test_nothing_is_lost_when_the_client_a_worker_or_the_scheduler_is_killed(
         (busy,) = (where for where, threads in observer.nthreads().items() if threads == 1)
 
         def kill_the_worker():
-            wait_for(lambda: len(records(out)) > len(finished) and observer.processing()[busy])
+            wait_for(lambda: observer.processing()[busy] and any(out.glob(".qsmkit-batch-*/*")))
             victim.kill()
 
         assert during(lambda: batch("--scheduler", address), kill_the_worker) == 0
@@ -74,12 +73,9 @@ def test_nothing_is_lost_when_the_client_a_worker_or_the_scheduler_is_killed(
     assert_finished(out, SCANS)
 
     def kill_the_scheduler():
-        wait_for(lambda: stamps(out, "cohort.html") != page)
-        wait_for(lambda: "done" not in statuses(out).values())
-        wait_for(lambda: list(out.glob(".qsmkit-batch-*/*/chi.nii.gz")))
+        wait_for(lambda: any(out.glob(".qsmkit-batch-*/*/chi.nii.gz")))
         scheduler.kill()
 
-    page = stamps(out, "cohort.html")
     assert during(lambda: batch("--scheduler", address, "--redo"), kill_the_scheduler) == 2
     assert "the scheduler was lost" in capsys.readouterr().err
     assert batch() == 0

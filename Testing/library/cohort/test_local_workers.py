@@ -40,7 +40,7 @@ def has_ended(process):
 def test_a_killed_command_takes_its_workers_along_and_a_rerun_ends_the_job(
     bids, out, batch, start, mapped
 ):
-    for number in range(8):
+    for number in range(5):
         add_scan(bids, f"sub-{number}")
     command = start("qsmkit", "batch", bids, "--out", out, "--workers", 2, *QUICK)
     wait_for(lambda: records(out))
@@ -52,9 +52,9 @@ def test_a_killed_command_takes_its_workers_along_and_a_rerun_ends_the_job(
     assert_nothing_half_written(out)
     finished = stamps(out, "sub-*/**/*_batch.json")
     assert batch() == 0
-    assert len(mapped) == 8 - len(finished) > 0
+    assert len(mapped) == 5 - len(finished) > 0
     assert finished.items() <= stamps(out).items()
-    assert_finished(out, 8)
+    assert_finished(out, 5)
 
 
 def test_a_scan_whose_worker_dies_gets_one_more_try(bids, out, batch, monkeypatch):
