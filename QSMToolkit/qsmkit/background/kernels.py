@@ -3,11 +3,12 @@
 No voxel of a mask lies on the array's faces. `weights` are 1 / h² for the three axes.
 """
 
-from numba import float32, njit
+from numba import float32
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_kernel = compiled(fastmath=True)
 
 
 @_kernel

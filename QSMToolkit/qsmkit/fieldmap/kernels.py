@@ -6,11 +6,11 @@ Volumes have a border of voxels outside the mask, so no loop checks for the arra
 import math
 
 import numpy as np
-from numba import njit
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = compiled()
 
 _TURN = 2 * math.pi
 _WORST_COST = 255

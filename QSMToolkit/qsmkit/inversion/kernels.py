@@ -4,12 +4,12 @@ Rows are sliced out and walked from index 0, which is what lets LLVM vectorise t
 """
 
 import numpy as np
-from numba import float32, njit
+from numba import float32
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
-kernel = njit(**OPTIONS)
+kernel = compiled(fastmath=True)
 
 _PI = np.float32(np.pi)
 _NEWTON_STEPS = 3
@@ -74,7 +74,7 @@ def add_reflected(out: Array, state: Array, levels: Array, limit: float, scale: 
         out[k] += scale * (state[k] - clipped - clipped)
 
 
-@njit(inline="always", **OPTIONS)
+@compiled(fastmath=True, inline="always")
 def add_divergence(
     row: Array, state: Array, levels: Array, i: int, j: int, axis: int, limit: float, scale: float
 ) -> None:
@@ -172,7 +172,7 @@ def sine_and_cosine(angle: float) -> tuple[float, float]:
     return float32(2) * sine * cosine, cosine * cosine - sine * sine
 
 
-@njit(inline="always", **OPTIONS)
+@compiled(fastmath=True, inline="always")
 def _phase_residual(offset: float, pull: float) -> float:
     """The root r of r + pull · sin r = offset, for |offset| ≤ π and pull ≤ 1.
 

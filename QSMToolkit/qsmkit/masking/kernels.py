@@ -2,11 +2,10 @@
 
 import math
 
-from numba import njit
-
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = compiled()
 
 # The surface resists curves tighter than the first radius, and ignores those wider than the second.
 _TIGHT_CURVE_MM, _WIDE_CURVE_MM = 3.33, 10.0

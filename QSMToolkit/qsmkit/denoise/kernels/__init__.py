@@ -5,11 +5,11 @@ them without branching, so that the compiler turns it into vector instructions.
 """
 
 import numpy as np
-from numba import njit
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+kernel = compiled(fastmath={"contract"})
 
 LANES = 64
 _CACHE_LINE = 64
