@@ -12,6 +12,11 @@ test: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system --tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
+.PHONY: install-check
+install-check: $(READY)
+	$(BIN)/python -m qsmkit_standalone.system --tests
+	xvfb-run -a $(BIN)/python Utilities/check_install.py wheel sdist git
+
 lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

@@ -15,9 +15,11 @@ import subprocess
 import sys
 import tempfile
 import venv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from install_probes.commands import EXTRAS, USES
 
 ROOT = Path(__file__).resolve().parents[1]
 ROUTES = ("wheel", "sdist", "git")
@@ -86,19 +88,23 @@ class Installation:
             raise Failed("The folders were not read-only, so this run proves nothing about that.")
 
 
-def check(route: str, scratch: Path, *, with_uv: bool = False) -> Iterator[str]:
-    """Yields each thing that was shown to work."""
+def check(
+    route: str, scratch: Path, commands: Iterable[str] = USES, *, with_uv: bool = False
+) -> Iterator[str]:
+    """Yields each thing that was shown to work. uv installs faster than pip."""
     address, place = _address(route, scratch / "dist"), Installation(scratch)
     place.install(f"qsmkit @ {address}", with_uv=with_uv)
     if missing := sorted(n for n in source_files() if not (place.packages / n).is_file()):
         raise Failed(f"The install lacks {', '.join(missing)}. See pyproject.toml.")
+    if any((place.packages / name).exists() for name in EXTRAS):
+        raise Failed("An extra was installed unasked.")
     yield "it holds every file of the source tree's packages"
 
     with place.read_only():
         _expect(place.run("qsmkit", "demo", "--out", "demo"), "The window stays closed")
         _expect((place.work / "demo/report.html").read_text(encoding="utf-8"), "</html>")
         yield "the demo runs, read-only and without extras"
-        place.run("python", _PROBES / "commands.py")
+        place.run("python", _PROBES / "commands.py", *commands)
         _expect(place.run("qsmkit", "view", status=2), "[view]")
         yield "so does every command that needs no extra"
 

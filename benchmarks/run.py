@@ -3,6 +3,7 @@
 import sys
 
 import accuracy
+import cohort
 import denoising
 import dipolelet_paper
 import fansi_paper
@@ -31,6 +32,8 @@ BENCHMARKS = (
     scans.raw_echoes,
     scans.single_steps,
     scans.whole_run,
+    cohort.cohort_scaling,
+    cohort.cohort_memory_estimate,
     speed.iterations,
     speed.bands,
     speed.scrubbing,

@@ -5,11 +5,11 @@ from six numbers, and never stored. Spectra come as float32, real and imaginary 
 """
 
 import numpy as np
-from numba import njit
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
 
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+kernel = compiled(fastmath=True)
 
 # Per array axis: the squared frequencies, and the signed ones.
 Axes = tuple[Array, Array, Array]
