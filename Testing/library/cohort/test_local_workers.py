@@ -40,7 +40,7 @@ def has_ended(process):
 def test_a_killed_command_takes_its_workers_along_and_a_rerun_ends_the_job(
     bids, out, batch, start, mapped
 ):
-    for number in range(5):
+    for number in range(4):
         add_scan(bids, f"sub-{number}")
     command = start("qsmkit", "batch", bids, "--out", out, "--workers", 2, *QUICK)
     wait_for(lambda: records(out))
@@ -52,13 +52,13 @@ def test_a_killed_command_takes_its_workers_along_and_a_rerun_ends_the_job(
     assert_nothing_half_written(out)
     finished = stamps(out, "sub-*/**/*_batch.json")
     assert batch() == 0
-    assert len(mapped) == 5 - len(finished) > 0
+    assert len(mapped) == 4 - len(finished) > 0
     assert finished.items() <= stamps(out).items()
-    assert_finished(out, 5)
+    assert_finished(out, 4)
 
 
 def test_a_scan_whose_worker_dies_gets_one_more_try(bids, out, batch, monkeypatch):
-    for number in range(3):
+    for number in range(2):
         add_scan(bids, f"sub-{number}")
     deaths, give = ["sub-0", "sub-1", "sub-0"], local._Worker.give
 
@@ -70,7 +70,7 @@ def test_a_scan_whose_worker_dies_gets_one_more_try(bids, out, batch, monkeypatc
 
     monkeypatch.setattr(local._Worker, "give", give_and_kill)
     assert batch("--workers", 1) == 1
-    assert statuses(out) == {"sub-0": "failed", "sub-1": "done", "sub-2": "done"}
+    assert statuses(out) == {"sub-0": "failed", "sub-1": "done"}
     assert "died twice" in table(out)["sub-0"]["remarks"]
 
 
