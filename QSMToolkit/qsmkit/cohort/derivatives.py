@@ -147,13 +147,25 @@ class Derivatives:
             "GeneratedBy": [generator, *others],
             "DatasetLinks": _links(earlier) | {"raw": link},
         }
-        self.write(_DESCRIPTION, json.dumps(description, indent=2) + "\n")
+        if description != earlier:
+            if earlier:
+                _require_unicode(self.folder / _DESCRIPTION)
+            self.write(_DESCRIPTION, json.dumps(description, indent=2, ensure_ascii=False) + "\n")
         if not any(self.folder.glob(f"{_README}*")):
             self.write(_README, _README_TEXT)
         if not (self.folder / _IGNORED).exists():
             endings = [*(f"{stem}.*" for stem in _OTHER_IMAGES), *_OTHER_FILES, RECORD]
             patterns = [PAGE, TABLE, COLUMNS, *(f"*_{ending}" for ending in endings)]
             self.write(_IGNORED, "\n".join(patterns) + "\n")
+
+
+def _require_unicode(path: Path) -> None:
+    """A code page can only be guessed, and writing a wrong guess back would spoil names."""
+    content = path.read_bytes()
+    try:
+        content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        raise InputError(path, "it is in a legacy code page", "Save it as UTF-8") from None
 
 
 def _generator(description: dict[str, Any]) -> dict[str, Any]:

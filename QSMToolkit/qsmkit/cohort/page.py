@@ -9,7 +9,16 @@ from urllib.parse import quote
 
 from qsmkit.cohort.dataset import Place
 from qsmkit.cohort.derivatives import PREVIEW, TABLE
-from qsmkit.cohort.quality import FAILED, FIGURES, NO_SCAN, NOT_RUN, Ranked, Row, rank_scans
+from qsmkit.cohort.quality import (
+    FAILED,
+    FIGURES,
+    NO_SCAN,
+    NOT_RUN,
+    RANKING,
+    Ranked,
+    Row,
+    rank_scans,
+)
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
 from qsmkit.report.results import REPORT
 from qsmkit.report.sections import CHI_LIMIT_PPM
@@ -19,6 +28,7 @@ _STYLE = """
 body { max-width: 80em }
 th { position: sticky; top: 0; background: white; vertical-align: bottom; line-height: 1.2 }
 td { vertical-align: top; padding-top: .4em; padding-bottom: .4em; overflow-wrap: break-word }
+td:first-child, td a { white-space: nowrap }
 td img { height: 6.5em; background: black }
 td ul { margin: .2em 0; padding-left: 1.1em; font-size: .9em; color: #7a4700 }
 mark { background: #fbdca6; font-weight: bold; padding: 0 .2em }
@@ -27,12 +37,12 @@ _SHOWN = [
     figure for figure in FIGURES if figure.name not in ("echoes", "voxel_size", "field_strength")
 ]
 _LEGEND = (
-    "The most doubtful come first, and rank 1 is the best: the fewest doubts, and then the least "
-    "field noise. A marked figure is unusual for this cohort. Maps run from black at "
+    f"The most doubtful come first. Rank 1 is the best: {RANKING}. "
+    "A marked figure is unusual for this cohort. Maps run from black at "
     f"−{CHI_LIMIT_PPM} ppm to white at +{CHI_LIMIT_PPM}. Click a scan for its report. "
 )
 _LEFT_OUT = {
-    NOT_RUN: ("Not run", "These have no results for their present files and this run's settings."),
+    NOT_RUN: ("Not run", "These have no current results. Repeat the command for them."),
     NO_SCAN: ("No scan", "Their anat folders hold no gradient-echo scan with phase."),
 }
 
@@ -76,7 +86,7 @@ def cohort_verdict(rows: Sequence[Row]) -> str:
 def _cells(scan: Ranked) -> Iterator[str]:
     report, name = _address(scan.place, REPORT), scan.place.name
     yield str(scan.rank)
-    yield Markup(tag("a", name, href=report) + listing("ul", scan.doubts))
+    yield Markup(tag("a", name, href=report) + listing("ul", scan.remarks))
     yield tag("a", image(_address(scan.place, PREVIEW), name, loading="lazy"), href=report)
     for figure in _SHOWN:
         text = format(scan.quality.figures[figure.name], figure.style)

@@ -84,6 +84,8 @@ def survey(batch: Batch) -> list[FoundScan]:
 
 def make_plan(batch: Batch, found: Sequence[FoundScan], derivatives: Derivatives) -> Plan:
     plan, listed = Plan([], []), cache(json_files)
+    # A subject may be mapped again with a mask or settings of its own, and the others stay listed.
+    plain = Batch(dataset=batch.dataset, out=batch.out)
     for scan in found:
         place = scan.place
         is_chosen = not batch.subjects or place.subject in batch.subjects
@@ -91,8 +93,8 @@ def make_plan(batch: Batch, found: Sequence[FoundScan], derivatives: Derivatives
             plan.rows.append(Row(place, NO_SCAN))
             continue
         try:
-            task = _task(batch, scan, derivatives.work, listed)
-            quality = current_quality(task)
+            task = _task(batch if is_chosen else plain, scan, derivatives.work, listed)
+            quality = current_quality(task, any_settings=not is_chosen)
         except InputError as error:
             problem = batch.without_folders(str(error))
             failed = Row(place, FAILED, problem=problem, is_bad_input=True)

@@ -13,6 +13,11 @@ from qsmkit.report.checks import Assessment
 
 DONE, FAILED, NOT_RUN, NO_SCAN = "done", "failed", "not run", "no scan"
 
+RANKING = (
+    "the fewest warnings, then the fewest unusual figures, then the fewest strong phase errors, "
+    "and then the least field noise"
+)
+_OTHER_SETTINGS = "It was mapped with other settings, or another version, than most of the cohort."
 _LEAST_TO_COMPARE = 5
 # Iglewicz and Hoaglin's limit of 3.5 standard deviations, in median absolute deviations.
 _UNUSUAL_DEVIATIONS = 3.5 / 0.6745
@@ -48,8 +53,11 @@ FIGURES = (
 
 @dataclass(frozen=True)
 class Quality:
+    """`recipe` is the same for scans that were mapped with the same settings and version."""
+
     figures: Mapping[str, float]
     warnings: tuple[str, ...]
+    recipe: int = 0
 
 
 @dataclass(frozen=True)
@@ -71,10 +79,15 @@ class Ranked:
     place: Place
     quality: Quality
     unusual: Mapping[str, str]
+    has_common_settings: bool
 
     @property
     def doubts(self) -> tuple[str, ...]:
         return (*self.quality.warnings, *self.unusual.values())
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return self.doubts if self.has_common_settings else (*self.doubts, _OTHER_SETTINGS)
 
 
 def measure_quality(maps: ScanMaps, assessment: Assessment) -> Quality:
@@ -86,7 +99,7 @@ def measure_quality(maps: ScanMaps, assessment: Assessment) -> Quality:
 
 
 def rank_scans(rows: Sequence[Row]) -> list[Ranked]:
-    """The finished scans, best first: by their count of doubts, and then by their field's noise."""
+    """The finished scans, best first, as `RANKING` says."""
     done = [(row.place, row.quality) for row in rows if row.quality]
     unusual: list[dict[str, str]] = [{} for _ in done]
     for figure in FIGURES if len(done) >= _LEAST_TO_COMPARE else ():
@@ -94,12 +107,17 @@ def rank_scans(rows: Sequence[Row]) -> list[Ranked]:
         for index, sentence in _outliers(figure, values).items():
             unusual[index][figure.name] = sentence
 
-    def badness(index: int) -> tuple[int, float]:
+    def badness(index: int) -> tuple[float, ...]:
         quality = done[index][1]
-        return len(quality.warnings) + len(unusual[index]), quality.figures["field_noise"]
+        figures = (quality.figures[name] for name in ("phase_errors", "field_noise"))
+        return len(quality.warnings), len(unusual[index]), *figures
 
     order = sorted(range(len(done)), key=badness)
-    return [Ranked(rank, *done[index], unusual[index]) for rank, index in enumerate(order, 1)]
+    common = statistics.multimode(quality.recipe for _, quality in done)[:1]
+    return [
+        Ranked(rank, *done[index], unusual[index], done[index][1].recipe in common)
+        for rank, index in enumerate(order, 1)
+    ]
 
 
 def _outliers(figure: Figure, values: Sequence[float]) -> dict[int, str]:

@@ -16,6 +16,7 @@ from qsmkit.cohort.task import Task
 from qsmkit.core.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.sidecar import write_record
+from qsmkit.pipeline.job import VOLUME_INPUTS
 
 RECORD = "batch.json"
 FORMAT, FORMAT_VERSION = "qsmkit-batch-scan", 1
@@ -47,25 +48,32 @@ def recorded_quality(path: Path) -> Quality:
     return _quality(read_json(path, "Run the command again"))
 
 
-def current_quality(task: Task) -> Quality | None:
-    """The quality of the scan's results, unless they are absent, incomplete or out of date."""
+def current_quality(task: Task, *, any_settings: bool = False) -> Quality | None:
+    """The quality of the scan's results, unless they are absent, incomplete or out of date.
+
+    With `any_settings`, only the scan itself must be unchanged, and `task` needs no `files`.
+    """
     path = task.out / task.place.file(RECORD)
     try:
         stored = read_json(path, "Remove it")
         if float(stored["FormatVersion"]) <= FORMAT_VERSION:
-            return _quality(stored) if _is_current(task, stored, path.parent) else None
+            is_same = (stored["SoftwareVersion"], stored["Settings"]) == (
+                __version__,
+                _settings(task),
+            )
+            is_current = (is_same or any_settings) and _is_intact(task, stored, path.parent)
+            return _quality(stored) if is_current else None
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None  # A record that cannot be understood vouches for nothing.
     raise InputError(path, "it comes from a newer QSM Toolkit", "Update, or choose another --out")
 
 
-def _is_current(task: Task, stored: Mapping[str, Any], folder: Path) -> bool:
+def _is_intact(task: Task, stored: Mapping[str, Any], folder: Path) -> bool:
     inputs, sizes = _named_inputs(task), stored["OutputBytes"]
     return bool(
-        (stored["SoftwareVersion"], stored["Settings"]) == (__version__, _settings(task))
-        and sizes
+        sizes
         and all((folder / name).stat().st_size == size for name, size in sizes.items())
-        and stored["Inputs"].keys() == inputs.keys()
+        and stored["Inputs"].keys() - VOLUME_INPUTS == inputs.keys() - VOLUME_INPUTS
         and all(_is_unchanged(path, stored["Inputs"][name]) for name, path in inputs.items())
     )
 
@@ -77,13 +85,15 @@ def _is_unchanged(path: Path, stored: Mapping[str, Any]) -> bool:
 
 def _quality(stored: Mapping[str, Any]) -> Quality:
     figures = {figure.name: float(stored["Figures"][figure.name]) for figure in FIGURES}
-    return Quality(figures, tuple(map(str, stored["Warnings"])))
+    recipe = json.dumps([stored["SoftwareVersion"], stored["Settings"]], sort_keys=True)
+    return Quality(figures, tuple(map(str, stored["Warnings"])), hash(recipe))
 
 
 def _settings(task: Task) -> Any:
     """As they read back from JSON, which has no tuples."""
     settings = {
         "Steps": task.steps,
+        "Supplied": sorted(task.files),
         "EchoTime": task.request.echo_times,
         "MagneticFieldStrength": task.request.field_strength,
         "B0DirectionRAS": task.request.b0_direction,

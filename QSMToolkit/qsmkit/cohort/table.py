@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 from qsmkit.cohort.dataset import Place
 from qsmkit.cohort.derivatives import result_files
-from qsmkit.cohort.quality import DONE, FAILED, FIGURES, NO_SCAN, NOT_RUN, Row, rank_scans
+from qsmkit.cohort.quality import DONE, FAILED, FIGURES, NO_SCAN, NOT_RUN, RANKING, Row, rank_scans
 from qsmkit.io.sidecar import record_text
 from qsmkit.report.tables import inert
 
 FORMAT, FORMAT_VERSION = "qsmkit-cohort", 1
 _ABSENT = "n/a"
 _COLUMNS = {
-    "rank": {"Description": "1 is the best: the fewest doubts, and then the least field noise"},
+    "rank": {"Description": f"1 is the best: {RANKING}"},
     "scan": {"Description": "How the names of the scan's results begin"},
     "participant_id": {"Description": "The subject"},
     "session": {"Description": "The label of ses-"},
@@ -25,7 +25,9 @@ _COLUMNS = {
     "doubts": {"Description": "The report's warnings, plus the figures unusual for the cohort"},
     **{f.name: {"Description": f.title} | ({"Units": f.unit} if f.unit else {}) for f in FIGURES},
     "chimap": {"Description": "The map, relative to this file"},
-    "remarks": {"Description": "The doubts in words, or why the scan failed"},
+    "remarks": {
+        "Description": "The doubts in words and any difference in settings, or why the scan failed"
+    },
 }
 
 
@@ -35,7 +37,7 @@ def cohort_table(rows: Sequence[Row]) -> str:
     writer.writeheader()
     for scan in rank_scans(rows):
         chimap = result_files(scan.place)["chi.nii.gz"].as_posix()
-        cells = _texts(scan.place, status=DONE, chimap=chimap, remarks=" ".join(scan.doubts))
+        cells = _texts(scan.place, status=DONE, chimap=chimap, remarks=" ".join(scan.remarks))
         cells |= {name: f"{value:.4g}" for name, value in scan.quality.figures.items()}
         writer.writerow(cells | {"rank": scan.rank, "doubts": len(scan.doubts)})
     for row in rows:

@@ -142,7 +142,9 @@ def test_a_rerun_maps_only_what_has_changed(bids, out, batch, mapped, tmp_path):
     assert rerun() == ["sub-1", "sub-2"]
     assert rerun("--r2star-method", "off", "--participant-label", "sub-1") == ["sub-1"]
     assert not list(out.glob("sub-1/anat/*R2star*"))
-    assert statuses(out) == {"sub-1": "done", "sub-2": "not run"}
+    assert statuses(out) == {"sub-1": "done", "sub-2": "done"}
+    assert sum("other settings" in row["remarks"] for row in table(out).values()) == 1
+    assert rerun() == ["sub-1"]
 
 
 def test_publishing_that_is_cut_short_anywhere_leaves_no_mixed_results(
@@ -271,7 +273,12 @@ def test_what_the_user_adds_to_the_description_stays(bids, out):
     with Derivatives(out, bids).opened():
         path = out / "dataset_description.json"
     added = {"Name": "Étude", "Authors": ["A", "B"]}
-    path.write_text(json.dumps(read(path) | added, ensure_ascii=False), encoding="utf-16")
+    text = json.dumps(read(path) | added | {"DatasetLinks": {}}, ensure_ascii=False)
+    path.write_text(text, encoding="cp1252")
+    with pytest.raises(qsmkit.InputError, match="as UTF-8"), Derivatives(out, bids).opened():
+        pass
+    assert path.read_text(encoding="cp1252") == text
+    path.write_text(text, encoding="utf-16")
     (out / "README").write_text("mine")
     with Derivatives(out, bids).opened():
         assert read(path).items() >= added.items()

@@ -14,19 +14,19 @@ def row(name, *warnings, **figures):
     return Row(place, DONE, Quality(usual | figures, warnings))
 
 
-def test_doubts_count_before_noise_and_outliers_are_doubts():
+def test_warnings_count_first_then_outliers_then_phase_errors_then_noise():
     rows = [
         row("warned", "A warning.", field_noise=0.8),
         row("half a brain", mask_volume=0.5, field_noise=0.9),
         row("noisier", field_noise=1.1, mask_volume=1.1),
-        row("usual"),
+        row("jumpy", phase_errors=6, field_noise=0.9),
         row("quietest", field_noise=0.1),
     ]
     ranked = rank_scans(rows)
-    order = ["quietest", "usual", "noisier", "warned", "half a brain"]
+    order = ["quietest", "noisier", "jumpy", "half a brain", "warned"]
     assert [(scan.rank, scan.place.name) for scan in ranked] == list(enumerate(order, 1))
-    assert [list(scan.unusual) for scan in ranked] == [[], [], [], [], ["mask_volume"]]
-    assert "unusually low" in ranked[-1].doubts[0]
+    assert [list(scan.unusual) for scan in ranked] == [[], [], [], ["mask_volume"], []]
+    assert "unusually low" in ranked[3].doubts[0]
     assert not any(scan.unusual for scan in rank_scans(rows[:4]))
 
 
