@@ -60,11 +60,14 @@ class Installation:
 
     def install(self, requirement: str, *, with_uv: bool) -> None:
         python = str(self._programs / ("python.exe" if _IS_WINDOWS else "python"))
-        uv, pip = (
-            ["uv", "pip", "install", "--python", python],
-            ["pip", "--python", python, "install"],
-        )
-        _run([sys.executable, "-m", *(uv if with_uv else pip), requirement], self.work)
+        if with_uv:
+            _run(
+                [sys.executable, "-m", "uv", "pip", "install", "-p", python, requirement], self.work
+            )
+            return
+        # Older releases of pip refuse a git+file address that names no host.
+        _run([sys.executable, "-m", "pip", "--python", python, "install", "pip>=24.1"], self.work)
+        _run([python, "-m", "pip", "install", requirement], self.work, self._variables)
 
     def run(self, program: str, *arguments: object, status: int = 0, **variables: str) -> str:
         command = [*_AS_USER, str(self._programs / program), *map(str, arguments)]

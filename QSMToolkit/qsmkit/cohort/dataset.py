@@ -59,9 +59,9 @@ class FoundScan:
 
 
 def find_cohort(root: Path) -> list[FoundScan]:
+    subjects = _folders(root, "sub-")
     if not root.exists():
         raise InputError(root, "the folder does not exist", "Check the path")
-    subjects = _folders(root, "sub-") if root.is_dir() else []
     if not subjects:
         remedy = "Give the top folder of a BIDS data set, or use 'qsmkit run' for one scan"
         raise InputError(root, "it holds no folder named sub-<label>", remedy)

@@ -62,28 +62,10 @@ class Derivatives:
 
     def check(self) -> dict[str, Any]:
         """Refuse a folder that holds other work, and return what describes an earlier run's."""
-        folder, remedy = self.folder, "Choose another --out, such as BIDS/derivatives/qsmkit"
-        if folder.is_relative_to(self._dataset):
-            inside = folder.relative_to(self._dataset).parts
-            if not inside or inside[0].startswith("sub-"):
-                raise InputError(folder, "results there would mix with the raw scans", remedy)
-        if not (folder / _DESCRIPTION).exists():
-            taken = [*folder.glob("sub-*"), *(folder / name for name in (PAGE, TABLE, COLUMNS))]
-            if other := next(filter(Path.exists, taken), None):
-                raise InputError(other, "it does not come from qsmkit batch", remedy)
-            return {}
-        description = read_json(folder / _DESCRIPTION, "Correct it, or choose another --out")
-        if _generator(description).get("Name") != _GENERATOR:
-            raise InputError(folder, "it holds a data set that qsmkit batch did not make", remedy)
-        link = _links(description).get("raw")
-        source = folder / unquote(link) if isinstance(link, str) else self._dataset
-        if source.is_dir() and not source.samefile(self._dataset):
-            raise InputError(
-                folder,
-                f"it holds the results of another data set, {source.resolve()}",
-                f"Choose another --out. If this is a copy, remove DatasetLinks from {_DESCRIPTION}",
-            )
-        return description
+        try:
+            return self._earlier_description()
+        except OSError as error:
+            raise unwritable(self.folder, error) from error
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -115,6 +97,30 @@ class Derivatives:
     def write(self, name: str, text: str) -> None:
         (self.work / name).write_bytes(text.encode(errors="replace"))
         (self.work / name).replace(self.folder / name)
+
+    def _earlier_description(self) -> dict[str, Any]:
+        folder, remedy = self.folder, "Choose another --out, such as BIDS/derivatives/qsmkit"
+        if folder.is_relative_to(self._dataset):
+            inside = folder.relative_to(self._dataset).parts
+            if not inside or inside[0].startswith("sub-"):
+                raise InputError(folder, "results there would mix with the raw scans", remedy)
+        if not (folder / _DESCRIPTION).exists():
+            taken = [*folder.glob("sub-*"), *(folder / name for name in (PAGE, TABLE, COLUMNS))]
+            if other := next(filter(Path.exists, taken), None):
+                raise InputError(other, "it does not come from qsmkit batch", remedy)
+            return {}
+        description = read_json(folder / _DESCRIPTION, "Correct it, or choose another --out")
+        if _generator(description).get("Name") != _GENERATOR:
+            raise InputError(folder, "it holds a data set that qsmkit batch did not make", remedy)
+        link = _links(description).get("raw")
+        source = folder / unquote(link) if isinstance(link, str) else self._dataset
+        if source.is_dir() and not source.samefile(self._dataset):
+            raise InputError(
+                folder,
+                f"it holds the results of another data set, {source.resolve()}",
+                f"Choose another --out. If this is a copy, remove DatasetLinks from {_DESCRIPTION}",
+            )
+        return description
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
