@@ -7,6 +7,8 @@ from qsmkit.cli.options import option_name
 from qsmkit.cli.scans import option_prefix
 from qsmkit.core.parameters import Record
 from qsmkit.pipeline.steps import STEPS
+from qsmkit.sti.spread import DEFAULT_METHOD, tensor_methods
+from qsmkit.sti.tracking import TrackingSettings
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 _INTRODUCTION = """# Parameters
@@ -27,6 +29,11 @@ def page() -> str:
             parts.append(f"### `{method.name}`{default}\n\n{method.summary}\n")
             if method.settings.parameters():
                 parts.append(_table(method.settings, option_prefix(step)))
+    parts.append("## Tensors (`qsmkit sti`)\n")
+    for method in tensor_methods().values():
+        default = " (default)" if method.name == DEFAULT_METHOD else ""
+        parts += [f"### `{method.name}`{default}\n\n{method.summary}\n", _table(method.settings)]
+    parts += ["### Fibres\n", _table(TrackingSettings)]
     return "\n".join(parts)
 
 

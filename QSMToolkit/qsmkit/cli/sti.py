@@ -16,13 +16,11 @@ from qsmkit.core.units import FIELD_UNITS, check_acquisition, units_per_ppm
 from qsmkit.core.volume import Array, Volume
 from qsmkit.io.directions import read_directions
 from qsmkit.io.echo_times import parse_echo_times
-from qsmkit.io.outputs import protect_inputs, staged_outputs
-from qsmkit.io.sidecar import protect_foreign_record
 from qsmkit.io.volumes import read_volume
 from qsmkit.pipeline.job import read_job
 from qsmkit.pipeline.positions import Positions
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.report.tensors import PICTURE, RECORD, file_names, write_tensor_results
+from qsmkit.report.tensors import PICTURE, staged_results, write_tensor_results
 from qsmkit.sti.maps import TensorMaps
 from qsmkit.sti.orientations import Orientations
 from qsmkit.sti.reconstruction import reconstruct_tensor
@@ -94,15 +92,13 @@ def run(options: argparse.Namespace) -> None:
     tracked = TrackingSettings.from_dict(tracking)
     wants_fibres = bool(options.fibres or options.seeds or tracking)
     inputs = [*options.fields, *options.magnitude, *(getattr(options, name) for name in _FILES)]
-    protect_inputs([options.out / name for name in file_names(fibres=wants_fibres)], inputs)
-    protect_foreign_record(options.out / RECORD)
     volumes = {
         name: read_volume(path)
         for name in ("mask", "white_matter", "csf", "seeds", "truth")
         if (path := getattr(options, name))
     }
 
-    with staged_outputs(options.out) as staging:
+    with staged_results(options.out, inputs) as staging:
         with progress_bar() as progress:
             orientations = _positions(options, volumes.get("mask")).orientations(progress)
         truth = check_truth(volumes["truth"], orientations.mask) if "truth" in volumes else None

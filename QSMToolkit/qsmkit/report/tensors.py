@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,14 @@ from qsmkit.core.threads import in_slabs
 from qsmkit.core.volume import Array
 from qsmkit.io.fibres import write_fibres
 from qsmkit.io.nifti import write_colours, write_nifti
-from qsmkit.io.sidecar import write_record
+from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section
 from qsmkit.sti.algebra import COMPONENTS
 from qsmkit.sti.maps import BRIGHTEST_MSA_PPM, TensorMaps
 
 RECORD, PICTURE = "tensor.json", "tensor.png"
-FIBRE_FILES = ("fibres.tck", "fibres.vtk")
+_FIBRE_FILES = ("fibres.tck", "fibres.vtk")
 # Each map's attribute and file stem, with what its NIfTI header says of it.
 _DESCRIPTIONS = {
     "tensor": f"Susceptibility tensor in ppm. Order: {' '.join(COMPONENTS)}. Frame: RAS",
@@ -31,9 +34,18 @@ _DESCRIPTIONS = {
 _PIXELS_ACROSS = 340
 
 
-def file_names(*, fibres: bool) -> list[str]:
-    volumes = [f"{stem}.nii.gz" for stem in (*_DESCRIPTIONS, "colour", "tensor-mask")]
-    return [*volumes, RECORD, PICTURE, *(FIBRE_FILES if fibres else ())]
+@contextmanager
+def staged_results(folder: Path, inputs: Iterable[Path | None]) -> Iterator[Path]:
+    """As `staged_outputs`. An earlier result's fibres go, or they would pass for the new one's."""
+    volumes = (f"{stem}.nii.gz" for stem in (*_DESCRIPTIONS, "colour", "tensor-mask"))
+    protect_inputs([folder / name for name in (*volumes, RECORD, PICTURE, *_FIBRE_FILES)], inputs)
+    protect_foreign_record(folder / RECORD)
+    earlier = (folder / RECORD).is_file() and json.loads((folder / RECORD).read_bytes())
+    with staged_outputs(folder) as staging:
+        yield staging
+        unmade = [name for name in _FIBRE_FILES if not (staging / name).exists()]
+    for name in unmade if earlier and earlier.get("Tracking") else ():
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_tensor_results(
@@ -50,8 +62,9 @@ def write_tensor_results(
     write_colours(maps.colour, folder / "colour.nii.gz")
     write_nifti(maps.mask.with_data(maps.mask.data.astype(np.uint8)), folder / "tensor-mask.nii.gz")
     _picture(maps).save(folder / PICTURE)
-    for name in FIBRE_FILES if fibres is not None else ():
-        write_fibres(fibres or [], folder / name)
+    if fibres is not None:
+        for name in _FIBRE_FILES:
+            write_fibres(fibres, folder / name)
     content = {
         "Units": "ppm",
         "Components": COMPONENTS,

@@ -15,8 +15,6 @@ from qsmkit.core.orientation import turned_like
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.volume import Array, Volume
 from qsmkit.io.fibres import joined
-from qsmkit.io.outputs import protect_inputs, staged_outputs
-from qsmkit.io.sidecar import protect_foreign_record
 from qsmkit.pipeline.positions import Positions
 from qsmkit.sti.maps import TensorMaps
 from qsmkit.sti.orientations import prepare_orientations
@@ -100,16 +98,13 @@ def save(job: Parcel, progress: Progress) -> Parcel:
     progress(0.0, "Writing the files")
     out, record = Path(job.values["out"]), job.values["record"]
     fibres = fibres_in(job) if "lengths" in job.values else None
-    outputs = [out / name for name in tensors.file_names(fibres=fibres is not None)]
-    protect_inputs(outputs, map(Path, job.values["paths"]), "folder")
-    protect_foreign_record(out / tensors.RECORD)
     maps = replace(
         _maps_in(job),
         **{name: record[name] for name in ("method", "parameters", "figures")},
         notices=(*record["notes"], *record["warnings"]),
     )
     details = {"B0DirectionsRAS": record["directions"], "Tracking": job.values.get("tracking")}
-    with staged_outputs(out) as staging:
+    with tensors.staged_results(out, map(Path, job.values["paths"])) as staging:
         tensors.write_tensor_results(staging, maps, details, fibres)
     return Parcel()
 

@@ -51,6 +51,8 @@ def test_the_outputs_state_their_order_and_frame(core, capsys):
     assert record["Scores"]["ECSE"] < 0.01
     assert "field0" not in json.dumps(record)
     assert "ECSE" in capsys.readouterr().out
+    assert main(["sti", *FIELDS, *GIVEN, "--method", "cosmos"]) == 0
+    assert not list(Path("out").glob("fibres.*"))
 
 
 def test_one_field_in_hertz_needs_no_directions(core):
