@@ -24,7 +24,7 @@ class DipoleletViewer(ScriptedLoadableModule):
         parent.helpText = (
             "Shows what causes the streaks in a susceptibility map, and removes them. Choose a "
             "local field and its mask, press <b>Show bands</b>, check the ticks in the table of "
-            "streak sources, and press <b>Remove streaks</b>."
+            "streak sources, and press <b>Remove streaks</b>. To try it, press <b>Load example</b>."
         )
         parent.acknowledgementText = (
             "Dipole-lets: Contreras-Z&uacute;&ntilde;iga et al., arXiv:2510.24705. "
@@ -90,21 +90,14 @@ class DipoleletViewerWidget(ScriptedLoadableModuleWidget):
 
 
 class DipoleletViewerTest(ScriptedLoadableModuleTest):
-    def runTest(self) -> None:
-        self.test_bandsSumToTheField()
+    """Only the last test needs more than Slicer's own packages."""
 
     def test_bandsSumToTheField(self) -> None:
-        import qsmkit
-        from DipoleletViewerLib.scene.bands import all_bands
-        from DipoleletViewerLib.scene.state import Inputs
-        from QSMToolkitLib.scene import nodes
+        from DipoleletViewerLib import checks
 
-        slicer.mrmlScene.Clear(0)
-        field = nodes.reversed_axes(qsmkit.simulate_head(voxel_size=(3, 3, 3)).field)
-        node = nodes.new_volume_node(slicer.mrmlScene, "Simulated field")
-        nodes.fill_node(node, field)
-        viewer = DipoleletViewerLogic().viewer
-        viewer.open(Inputs(field=node))
-        bands = [viewer.bands.node(band, viewer.state) for band in all_bands(qsmkit.BandSettings())]
-        total = sum(nodes.volume_from_node(band).data for band in bands)
-        assert abs(total - field.data).max() < 1e-5
+        checks.bands_sum_to_the_field()
+
+    def test_removesTheExamplesStreaks(self) -> None:
+        from DipoleletViewerLib import checks
+
+        checks.panel_removes_the_streaks()

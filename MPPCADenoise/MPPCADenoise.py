@@ -22,7 +22,8 @@ class MPPCADenoise(ScriptedLoadableModule):
         parent.contributors = ["QSM Toolkit developers"]
         parent.helpText = (
             "Denoises a multi-echo scan, and maps its noise, R2* and T2*. Choose the scan, check "
-            "that the brain is only noise in the lowest row, and press <b>Denoise</b>."
+            "that the brain is only noise in the lowest row, and press <b>Denoise</b>. To try it, "
+            "press <b>Load example</b>."
         )
         parent.acknowledgementText = "MP-PCA: Veraart et al., NeuroImage 142:394."
         # In a checkout the shared packages are in a sibling folder; once installed, beside us.
@@ -58,15 +59,14 @@ class MPPCADenoiseWidget(ScriptedLoadableModuleWidget):
 
 
 class MPPCADenoiseTest(ScriptedLoadableModuleTest):
-    def runTest(self) -> None:
-        self.test_theFitFindsASimulatedDecay()
+    """Only the last test needs more than Slicer's own packages."""
 
-    def test_theFitFindsASimulatedDecay(self) -> None:
-        """Goes as far as Slicer's own packages allow, since a test must not install any."""
-        import numpy as np
+    def test_fitsASimulatedDecay(self) -> None:
+        from MPPCADenoiseLib import checks
 
-        import qsmkit
+        checks.fit_finds_a_decay()
 
-        truth = qsmkit.simulate_scan(voxel_size=(4, 4, 4), lesions=0)
-        fit = qsmkit.fit_relaxation(truth.scan.magnitude, truth.scan.echo_times, mask=truth.mask)
-        assert abs(np.median((fit.r2star.data - truth.r2star.data)[truth.mask.data])) < 2
+    def test_runsTheExample(self) -> None:
+        from MPPCADenoiseLib import checks
+
+        checks.panel_denoises_the_example()

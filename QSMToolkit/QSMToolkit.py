@@ -16,22 +16,24 @@ class QSMToolkit(ScriptedLoadableModule):
         ScriptedLoadableModule.__init__(self, parent)
         parent.title = "QSM Toolkit"
         parent.categories = ["Quantification"]
-        parent.dependencies = ["Colors", "Volumes", "Segmentations", "Tables", "Texts"]
+        parent.dependencies = ["Colors", "Volumes", "Segmentations", "Sequences", "Tables", "Texts"]
         parent.contributors = ["QSM Toolkit developers"]
         parent.helpText = (
-            "Makes a susceptibility map from a gradient-echo scan. Choose the scan's folder and "
-            "press <b>Run</b>. The report says whether to trust the map."
+            "Makes a susceptibility map from a gradient-echo scan. Choose the scan's folder, or "
+            "press <b>Load example</b>, and press <b>Run</b>. The report says whether to trust the "
+            "map. It is for research, and is not a medical device."
         )
         parent.acknowledgementText = (
             "The default steps follow the 2024 ISMRM consensus (doi:10.1002/mrm.30006). "
             "Each report cites the methods that it used."
         )
-        slicer.app.startupCompleted.connect(self._registerLayouts)
+        slicer.app.startupCompleted.connect(_register)
 
-    def _registerLayouts(self) -> None:
-        from QSMToolkitLib.scene.layouts import register_layouts
 
-        register_layouts(slicer.mrmlScene)
+def _register() -> None:
+    from QSMToolkitLib import startup
+
+    startup.register()
 
 
 class QSMToolkitLogic(ScriptedLoadableModuleLogic):
@@ -47,6 +49,7 @@ class QSMToolkitWidget(ScriptedLoadableModuleWidget):
         from QSMToolkitLib.panel.panel import ToolkitPanel
 
         ScriptedLoadableModuleWidget.setup(self)
+        _register()  # A module that was dropped on the window has missed the start-up.
         self.logic = QSMToolkitLogic()
         self.panel = ToolkitPanel(self.layout, self.logic.mapping)
 
@@ -68,25 +71,19 @@ class QSMToolkitWidget(ScriptedLoadableModuleWidget):
 
 
 class QSMToolkitTest(ScriptedLoadableModuleTest):
-    def runTest(self) -> None:
-        self.test_volumesInTheSceneGiveTheirScan()
+    """Only the last test needs more than Slicer's own packages."""
 
-    def test_volumesInTheSceneGiveTheirScan(self) -> None:
-        """Goes as far as Slicer's own packages allow, since a test must not install any."""
-        import qsmkit
-        from qsmkit.core.progress import silent
-        from qsmkit.worker.scans import CurrentScan
-        from QSMToolkitLib.scene import nodes
-        from QSMToolkitLib.scene.scans import SCENE, ScanSource
+    def test_computesAMapByDivision(self) -> None:
+        from QSMToolkitLib import checks
 
-        slicer.mrmlScene.Clear(0)
-        scan = qsmkit.simulate_scan(voxel_size=(4, 4, 4), echo_times=[0.01], lesions=0).scan
-        parts = {}
-        for name, volume in (("magnitude", scan.magnitude), ("phase", scan.phase)):
-            node = nodes.new_volume_node(slicer.mrmlScene, name)
-            nodes.fill_node(node, nodes.reversed_axes(volume.with_data(volume.data[..., 0])))
-            parts[name] = (node,)
-        source = ScanSource(kind=SCENE, nodes=parts, echo_times="10 ms", field_strength=3)
-        read = CurrentScan().pipeline(source.parcel({}), silent).scan
-        assert read.phase.grid.matches(scan.phase.grid)
-        assert abs(read.phase.data - scan.phase.data).max() < 1e-4
+        checks.division_inverts_a_field()
+
+    def test_readsAScanFromTheScene(self) -> None:
+        from QSMToolkitLib import checks
+
+        checks.volumes_give_their_scan()
+
+    def test_runsTheExample(self) -> None:
+        from QSMToolkitLib import checks
+
+        checks.panel_maps_the_example()

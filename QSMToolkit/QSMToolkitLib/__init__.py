@@ -1,1 +1,3 @@
 """What the Slicer modules share: scene adapters, widgets and the worker's client."""
+
+MODULES = ("QSMToolkit", "DipoleletViewer", "MPPCADenoise", "STIModule")

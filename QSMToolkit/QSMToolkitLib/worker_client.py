@@ -6,7 +6,6 @@ import json
 import logging
 import shutil
 import sys
-import sysconfig
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,9 +15,9 @@ from typing import Any
 import qt
 
 import qsmkit.worker
-from qsmkit.core.folders import cache_folder
 from qsmkit.core.progress import Progress
 from qsmkit.worker.exchange import CANCEL, PREVIEW, REQUEST, RESULT, Parcel
+from QSMToolkitLib.install.folders import packages_folder
 
 _START_TIMEOUT_MS = 10_000
 # A worker that is compiling or planning cannot notice a request to cancel.
@@ -27,7 +26,7 @@ _CANCEL_GRACE_MS = 1500
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is "done", "cancelled", "failed", or "missing" when a package is not installed."""
+    """`status` is "done", "cancelled", "failed", "crashed", or "missing" (a package)."""
 
     status: str
     message: str = ""
@@ -46,17 +45,13 @@ def python_executable() -> str:
     return shutil.which("PythonSlicer", path=Path(sys.executable).parent) or sys.executable
 
 
-def packages_folder() -> Path:
-    """Where the worker's packages go: a folder per Python, since they hold compiled code."""
-    return cache_folder() / f"packages-{sys.implementation.cache_tag}-{sysconfig.get_platform()}"
-
-
 class WorkerClient:
     """The process starts with the first job and stays, keeping its plans and compiled kernels."""
 
     def __init__(self) -> None:
         self._job: _Job | None = None
         self._unread = b""
+        self._packages = packages_folder()
         self._process = qt.QProcess()
         self._process.readyReadStandardOutput.connect(self._read_answers)
         self._process.readyReadStandardError.connect(self._log_errors)
@@ -68,6 +63,11 @@ class WorkerClient:
     @property
     def busy(self) -> bool:
         return self._job is not None
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether packages were installed, perhaps by another module, since it last started."""
+        return self._packages != packages_folder()
 
     @property
     def process_id(self) -> int:
@@ -82,7 +82,7 @@ class WorkerClient:
         on_preview: Callable[[Parcel], object] | None = None,
     ) -> None:
         """Start a job, dropping any that is running. `on_end` is called exactly once."""
-        if self.busy:
+        if self.busy or self.is_outdated:
             self.stop()
         try:
             self._job = _Job(
@@ -118,9 +118,9 @@ class WorkerClient:
         self._end(Outcome("cancelled"))
 
     def _start(self) -> bool:
-        self._unread = b""
+        self._unread, self._packages = b"", packages_folder()
         script = Path(qsmkit.worker.__file__).with_name("launch.py")
-        self._process.start(python_executable(), [str(script), str(packages_folder())])
+        self._process.start(python_executable(), [str(script), str(self._packages)])
         return bool(self._process.waitForStarted(_START_TIMEOUT_MS))
 
     def _read_answers(self) -> None:
@@ -154,7 +154,7 @@ class WorkerClient:
             "The background process stopped unexpectedly, perhaps for lack of memory. "
             "The scene is unchanged; try again."
         )
-        self._end(Outcome("failed", message))
+        self._end(Outcome("crashed", message))
 
     def _end(self, outcome: Outcome) -> None:
         job, self._job = self._job, None

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import importlib
+import runpy
 import sys
+import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import slicer
 import slicer.util
-from PySide6.QtWidgets import QApplication, QMessageBox
+from PySide6.QtWidgets import QApplication
 
-from qsmkit_standalone.binding import qt, scripted
+from qsmkit_standalone.binding import qt, sample_data, scripted
 from qsmkit_standalone.binding.proxy import from_qt
 from qsmkit_standalone.binding.slots import PythonSignal
 from qsmkit_standalone.session import Session
@@ -21,6 +25,8 @@ from qsmkit_standalone.session import Session
 class ModuleDescription:
     """What a module's constructor fills in."""
 
+    path: str
+    icon: Any = None
     title: str = ""
     categories: list[str] = field(default_factory=list)
     dependencies: list[str] = field(default_factory=list)
@@ -40,6 +46,12 @@ class _Application:
     def applicationLogic(self) -> Any:
         return self._session.logic
 
+    def processEvents(self) -> None:
+        QApplication.processEvents()
+
+    def testingEnabled(self) -> bool:
+        return "--testing" in sys.argv
+
 
 def install(session: Session) -> None:
     sys.modules["qt"] = qt
@@ -49,22 +61,29 @@ def install(session: Session) -> None:
     sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
     slicer.qMRMLNodeComboBox = qmrml.qMRMLNodeComboBox
     slicer.app = _Application(session)
-    slicer.util.confirmOkCancelDisplay = _confirm
+    sys.modules["SampleData"] = sample_data
+    slicer.util.exit = QApplication.exit
+    slicer.util.setPythonConsoleVisible = lambda visible: None  # The terminal is the console.
 
 
-def load_module(name: str) -> tuple[ModuleDescription, Any]:
-    """Construct a module and set up its widget, in the order that the desktop does."""
-    entry, description = importlib.import_module(name), ModuleDescription()
+def load_module(name: str) -> ModuleDescription:
+    entry = importlib.import_module(name)
+    description = ModuleDescription(path=str(entry.__file__))
     getattr(entry, name)(description)
-    parent = qt.QWidget()
-    qt.QVBoxLayout(parent)
-    widget = getattr(entry, f"{name}Widget")(parent)
+    return description
+
+
+def create_widget(name: str, parent: Any) -> Any:
+    widget = getattr(sys.modules[name], f"{name}Widget")(parent)
     widget.setup()
-    return description, widget
+    return widget
 
 
-def _confirm(text: str, windowTitle: str = "") -> bool:
-    buttons = QMessageBox.StandardButton
-    parent = QApplication.activeWindow()
-    answer = QMessageBox.question(parent, windowTitle, text, buttons.Ok | buttons.Cancel)
-    return answer == buttons.Ok
+def run_script(path: Path, arguments: Sequence[str]) -> None:
+    """As `Slicer --python-script` does, but an exception ends the application."""
+    sys.argv = [str(path), *arguments]
+    try:
+        runpy.run_path(str(path), run_name="__main__")
+    except Exception:
+        traceback.print_exc()
+        QApplication.exit(1)

@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 
 import qsmkit
 from qsmkit_standalone import host
+from qsmkit_standalone.binding import sample_data
 from qsmkit_standalone.files import load_files
 from qsmkit_standalone.modules import Modules
 from qsmkit_standalone.session import THREE_D, Session
@@ -113,6 +114,7 @@ class MainWindow(QMainWindow):
                 "Save a &volume...": self._save_volume,
                 "Open s&cene...": self._ask_for_scene,
                 "&Save scene...": self._save_scene,
+                **sample_data.menu_actions(),
                 "&Quit": self.close,
             },
             "&View": {

@@ -10,6 +10,7 @@ import qt
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME
 from QSMToolkitLib.widgets.basics import (
+    example_button,
     named,
     node_selector,
     number_box,
@@ -28,7 +29,9 @@ _CONTENTS = {
 
 
 class InputSection:
-    def __init__(self, parent_layout: Any, on_change: Callable[[], object]) -> None:
+    def __init__(
+        self, parent_layout: Any, on_change: Callable[[], object], on_example: Callable[[], object]
+    ) -> None:
         _, layout = section("Scan", parent_layout)
         self._field = node_selector(
             "field",
@@ -56,7 +59,7 @@ class InputSection:
         self._echo_time = number_box(
             "echoTime", "Echo time. Needed for radians and fansi-tv.", 999, " ms", "TE"
         )
-        layout.addRow("Volume", self._field)
+        layout.addRow("Volume", row(self._field, example_button(on_example)))
         layout.addRow("It holds", row(self._content, self._field_strength, self._echo_time))
         layout.addRow("Brain mask", self._mask)
         layout.addRow("Magnitude", self._magnitude)

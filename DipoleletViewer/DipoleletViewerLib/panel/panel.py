@@ -21,8 +21,9 @@ from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.pipeline.streaks import inversion_methods
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene.examples import example_field
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
-from QSMToolkitLib.widgets.basics import button, release, row, section, single_shot_timer
+from QSMToolkitLib.widgets.basics import button, mute, release, row, section, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.watch import SceneWatch
@@ -34,7 +35,7 @@ class ViewerPanel:
     def __init__(self, layout: Any, logic: ViewerLogic) -> None:
         self.logic, self.streaks = logic, StreakLogic(logic)
         self.jobs = JobBar(self._enable_controls)
-        self._inputs = InputSection(layout, self._on_inputs)
+        self._inputs = InputSection(layout, self._on_inputs, self.load_example)
         self._open = button(
             "Show bands",
             "showBands",
@@ -84,6 +85,7 @@ class ViewerPanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        mute(self._selectors)
         slicer.app.focusChanged.disconnect(self._scrubber.on_focus_changed)
 
     def open(self, inputs: Inputs, companions: Sequence[Node] = ()) -> None:
@@ -95,6 +97,10 @@ class ViewerPanel:
         self.show_bands()
         if companions:
             self._on_companions(companions)
+
+    def load_example(self) -> None:
+        example = example_field(self.logic.store.scene)
+        self.open(Inputs(field=example.field, mask=example.mask, magnitude=example.magnitude))
 
     def show_bands(self) -> None:
         with self.jobs.reporting_errors():

@@ -15,6 +15,7 @@ from qsmkit import ImportSettings, RunSettings
 from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.pipeline.denoising import MAPS
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME
 from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.widgets import basics
@@ -41,7 +42,7 @@ class DenoisePanel:
         self._run.setMinimumHeight(40)
         layout.addWidget(row(self._run, self._hand))
         layout.addWidget(self.jobs.widget)
-        self._scan = ScanSection(layout, self._on_change)
+        self._scan = ScanSection(layout, self._on_change, self.load_example)
         self._add_settings(layout)
         self._add_results(layout)
         self.cursor = CursorSection(layout, logic)
@@ -102,11 +103,21 @@ class DenoisePanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        basics.mute([self._noise_map])
         self.logic.window.link([])
 
     def open_scan(self, source: ScanSource) -> None:
         self._scan.show(source)
         self._take_controls()
+
+    def load_example(self) -> None:
+        """The corrections and the noise that were given belong to another scan."""
+        example = show_example_scan(self.logic.views, self.logic.store.scene)
+        self._import.set_values({})
+        basics.select(self._noise_map, None)
+        with silenced(self._noise):
+            self._noise.value = 0.0
+        self.open_scan(example.source)
 
     def run(self) -> None:
         with self.jobs.reporting_errors():

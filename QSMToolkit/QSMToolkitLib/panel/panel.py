@@ -25,9 +25,10 @@ from QSMToolkitLib.panel.regions import RegionControls
 from QSMToolkitLib.panel.steps import StepSections
 from QSMToolkitLib.panel.sweep import SweepSection
 from QSMToolkitLib.panel.tuning import TuneSection
+from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.widgets import dialogs
-from QSMToolkitLib.widgets.basics import button, release, row, single_shot_timer, text_label
+from QSMToolkitLib.widgets.basics import button, mute, release, row, single_shot_timer, text_label
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
@@ -70,7 +71,7 @@ class ToolkitPanel:
             row(self._report, self._inspect, self._save),
         ):
             layout.addWidget(widget)
-        self._scan = ScanSection(layout, self._on_change)
+        self._scan = ScanSection(layout, self._on_change, self.load_example)
         self._steps = StepSections(layout, logic, self._on_change)
         self._steps.layouts["import"].insertRow(1, "B0 direction", self._scan.direction)
         self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
@@ -81,7 +82,7 @@ class ToolkitPanel:
         self.compare = CompareSection(
             layout, logic, self._comparing, self.jobs, lambda: self._tuning.volumes().get("mask")
         )
-        selectors = (
+        self._selectors = (
             *self._regions.selectors,
             *self.tune.selectors.values(),
             *self.compare.selectors,
@@ -110,7 +111,7 @@ class ToolkitPanel:
             stop=self.jobs.stop,
             reload=self._reload,
             restore=self._restore,
-            release=partial(release, selectors),
+            release=partial(release, self._selectors),
         )
         self._nodes_timer = single_shot_timer(50, self._on_nodes_changed)
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
@@ -122,6 +123,7 @@ class ToolkitPanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        mute(self._selectors)
         self._comparing.window.link([])
         for timer in (self._nodes_timer, self.compare.profile_timer, self.compare.fit_timer):
             timer.stop()
@@ -132,6 +134,12 @@ class ToolkitPanel:
         """Choose a scan, as a user would."""
         self._scan.show(source)
         self._take_controls()
+
+    def load_example(self) -> None:
+        """Its phase must not be read with the corrections that another scan needed."""
+        example = show_example_scan(self.logic.views, self.logic.store.scene)
+        self._steps.show(self.logic.inputs.settings.choose("import", **ImportSettings().to_dict()))
+        self.open_scan(example.source)
 
     def open_denoised(self, source: ScanSource) -> None:
         """Its echoes need no second denoising, and its phase no second flip."""

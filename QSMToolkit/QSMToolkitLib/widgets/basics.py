@@ -26,6 +26,13 @@ def button(text: str, name: str, tooltip: str, on_click: Callable[[], object]) -
     return widget
 
 
+def example_button(on_click: Callable[[], object]) -> Widget:
+    tooltip = "Simulate a head whose truth is known, and choose it. Nothing is downloaded."
+    widget = button("Load example", "loadExample", tooltip, on_click)
+    widget.setFixedWidth(widget.sizeHint.width())
+    return widget
+
+
 def text_label(name: str) -> Widget:
     """A wrapping label that shows its text literally, whatever a volume is called."""
     label = named(qt.QLabel(), name)
@@ -35,6 +42,17 @@ def text_label(name: str) -> Widget:
     # Otherwise one long path or name would widen the whole panel.
     label.setMinimumWidth(1)
     return label
+
+
+def show_message(label: Widget, text: str, *, is_error: bool) -> None:
+    label.text = text
+    label.visible = bool(text)
+    label.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
+
+
+def show_progress(bar: Widget, fraction: float, stage: str) -> None:
+    bar.format = f"{stage}: %p%" if fraction else stage
+    bar.value = round(100 * fraction)
 
 
 def section(title: str, parent_layout: Any, *, collapsed: bool = False) -> tuple[Widget, Any]:
@@ -81,6 +99,12 @@ def release(selectors: Sequence[Widget], node: Any) -> None:
     for selector in selectors:
         if selector.currentNode() is node:
             selector.setCurrentNodeID("")
+
+
+def mute(selectors: Sequence[Widget]) -> None:
+    """Slicer's Reload only hides a panel, whose selectors would go on reacting to the scene."""
+    for selector in selectors:
+        selector.blockSignals(True)
 
 
 def select(selector: Widget, node: Any) -> None:

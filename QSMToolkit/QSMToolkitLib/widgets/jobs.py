@@ -7,25 +7,28 @@ from contextlib import contextmanager
 from functools import partial
 
 import qt
-import slicer.util
 
 from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.installer import CONSENT_TEXT, Installer
+from QSMToolkitLib.install.dialog import InstallDialog
+from QSMToolkitLib.install.folders import packages_folder
+from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, text_label
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]
+_NOT_INSTALLED = "Nothing was installed, and this step cannot run without its packages."
 
 
 class _Display:
-    def __init__(self, on_cancel: Callable[[], object]) -> None:
+    def __init__(self, on_cancel: Callable[[], object], on_install: Callable[[], object]) -> None:
         self.message = text_label("message")
         self.bar = named(qt.QProgressBar(), "progress")
         cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", on_cancel)
         self.running = row(self.bar, cancel)
-        self.widget = column(self.running, self.message)
-        self.running.visible = self.message.visible = False
+        self.install = button("Install packages...", "offerInstall", "It asks first.", on_install)
+        self.widget = column(self.running, self.message, self.install)
+        self.running.visible = self.message.visible = self.install.visible = False
         # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
         self.widget.setMinimumHeight(self.running.sizeHint.height())
 
@@ -34,32 +37,47 @@ class JobBar:
     """Runs jobs in the worker, offering to install its packages when one is missing."""
 
     def __init__(self, on_busy_changed: Callable[[], object]) -> None:
-        self.worker, self._installer = WorkerClient(), Installer()
+        self.worker = WorkerClient()
+        self.install_dialog: InstallDialog | None = None
+        self._package_problem = ""
+        self._was_declined = False
         self._on_busy_changed = on_busy_changed
         self._is_light = False
+        self._error = ""
         self._next: Callable[[], None] | None = None
         self._displays: list[_Display] = []
         self.widget = self.add_display()
 
     def add_display(self) -> Widget:
         """Another copy of the line, for a section from which the first has scrolled out of view."""
-        self._displays.append(_Display(self.cancel))
+        self._displays.append(_Display(self.cancel, self._offer_install))
         return self._displays[-1].widget
 
     @property
+    def is_installing(self) -> bool:
+        """From the question until the end of the install."""
+        return self.install_dialog is not None and self.install_dialog.is_open
+
+    @property
     def busy(self) -> bool:
-        return self.worker.busy or self._installer.busy
+        return self.worker.busy or self.is_installing
+
+    @property
+    def error(self) -> str:
+        """The message on show, if it tells of a failure."""
+        return self._error
 
     @property
     def is_free(self) -> bool:
         """Whether the user may change inputs and start work."""
-        return not self._installer.busy and (self._is_light or not self.worker.busy)
+        return not self.is_installing and (self._is_light or not self.worker.busy)
 
     def say(self, *lines: str, is_error: bool = False) -> None:
+        text = "\n".join(lines)
+        self._error = text if is_error else ""
         for display in self._displays:
-            display.message.text = "\n".join(lines)
-            display.message.visible = bool(lines)
-            display.message.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
+            basics.show_message(display.message, text, is_error=is_error)
+            display.install.visible = False
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
@@ -101,7 +119,7 @@ class JobBar:
     def cancel(self) -> None:
         self._next = None
         self.worker.cancel()
-        self._installer.cancel()
+        self._close_dialog()
 
     def drop(self) -> None:
         """Let a light job end without a result or a message."""
@@ -112,18 +130,17 @@ class JobBar:
     def stop(self) -> None:
         self._next = None
         self.worker.stop()
-        self._installer.cancel()
+        self._close_dialog()
 
     def _show_busy(self, stage: str = "") -> None:
         for display in self._displays:
-            display.running.visible = self.busy
+            display.running.visible = self.worker.busy
         self._show_progress(0.0, stage)
         self._on_busy_changed()
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         for display in self._displays:
-            display.bar.format = f"{stage}: %p%" if fraction else stage
-            display.bar.value = round(100 * fraction)
+            basics.show_progress(display.bar, fraction, stage)
 
     def _end(self, on_result: OnResult, retry: Callable[[], None] | None, outcome: Outcome) -> None:
         waiting, self._next = self._next, None
@@ -134,26 +151,48 @@ class JobBar:
         if outcome.result is not None:
             with self.reporting_errors():
                 on_result(outcome.result)
-        elif outcome.status == "missing" and retry is not None:
-            self._offer_install(retry)
+        elif outcome.status == "missing":
+            self._on_missing(outcome.message, retry)
+        elif outcome.status == "crashed" and packages_folder().exists():
+            self._package_problem = "the background process stopped"
+            self._suggest_install(f"{outcome.message} If it recurs, install the packages afresh.")
         else:
-            self._report(outcome)
+            self.say(outcome.message or "Cancelled.", is_error=outcome.status != "cancelled")
 
-    def _offer_install(self, retry: Callable[[], None]) -> None:
-        if not slicer.util.confirmOkCancelDisplay(CONSENT_TEXT, "QSM Toolkit"):
-            self.say("Nothing was installed. Press the button again to be asked again.")
-            return
-        self.worker.stop()  # It has loaded the packages that are about to be shadowed.
-        self._installer.install(partial(self._after_install, retry))
-        self._show_busy("Installing packages")
+    def _on_missing(self, problem: str, retry: Callable[[], None] | None) -> None:
+        self._package_problem = problem
+        if retry is None:
+            self._suggest_install(f"A package cannot be loaded ({problem}).")
+        elif self.worker.is_outdated:
+            retry()
+        elif self._is_light and self._was_declined:  # Moving a slider must not ask again.
+            self._suggest_install(_NOT_INSTALLED)
+        else:
+            self._next = retry
+            self._offer_install()
 
-    def _after_install(self, retry: Callable[[], None], outcome: Outcome) -> None:
-        waiting, self._next = self._next, None
+    def _suggest_install(self, message: str) -> None:
+        self.say(message, is_error=True)
+        for display in self._displays:
+            display.install.visible = True
+
+    def _offer_install(self) -> None:
+        self.worker.stop()  # It holds packages that are about to be replaced.
+        self.install_dialog = self.install_dialog or InstallDialog(self.widget, self._after_offer)
+        self.install_dialog.offer(self._package_problem)
         self._show_busy()
-        if outcome.status == "done":
-            (waiting or retry)()
-        else:
-            self._report(outcome)
 
-    def _report(self, outcome: Outcome) -> None:
-        self.say(outcome.message or "Cancelled.", is_error=outcome.status != "cancelled")
+    def _after_offer(self, is_installed: bool) -> None:
+        waiting, self._next = self._next, None
+        self._was_declined = not is_installed
+        self._show_busy()
+        if not is_installed:
+            self._suggest_install(_NOT_INSTALLED)
+        elif waiting is not None:
+            waiting()
+        else:
+            self.say("The packages are installed. Start the step again.")
+
+    def _close_dialog(self) -> None:
+        if self.install_dialog is not None:
+            self.install_dialog.decline()

@@ -35,7 +35,9 @@ _IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr)"
 
 
 class ScanSection:
-    def __init__(self, parent_layout: Any, on_change: Callable[[], object]) -> None:
+    def __init__(
+        self, parent_layout: Any, on_change: Callable[[], object], on_example: Callable[[], object]
+    ) -> None:
         self._on_change = on_change
         self._shown_folder = ""
         self._keys: list[str] = []
@@ -75,7 +77,7 @@ class ScanSection:
             on_change,
         )
         self._found = basics.text_label("found")
-        layout.addRow("From", self._kind)
+        layout.addRow("From", row(self._kind, basics.example_button(on_example)))
         for widget in (self._folder_row, self._choice, self._pick, self._table):
             layout.addRow(widget)
         layout.addRow("If missing", row(self._echo_times, self._field_strength))

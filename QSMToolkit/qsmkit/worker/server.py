@@ -40,5 +40,17 @@ def _run(task: str, folder: Path, send: Callable[[Event], None]) -> Event:
         return {"event": "failed", "message": "Memory ran out. Crop or downsample the volume."}
     except Exception as error:  # Whatever went wrong, the panel must hear of it.
         traceback.print_exc()
+        if package := _package_that_failed_to_load(error):
+            return {"event": "missing", "message": f"{package}: {error}"}
         return {"event": "failed", "message": f"The calculation failed: {error!r}."}
     return {"event": "done"}
+
+
+def _package_that_failed_to_load(error: Exception) -> str:
+    """A damaged package raises other errors than ImportError, but does so while it is imported."""
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    loading = [f.f_globals["__name__"] for f in frames if f.f_code.co_name == "<module>"]
+    foreign = [name for name in loading if not name.startswith("qsmkit")]
+    if isinstance(error, SyntaxError):  # A truncated file does not get as far as a frame.
+        foreign.append(str(error.filename))
+    return foreign[0] if foreign else ""

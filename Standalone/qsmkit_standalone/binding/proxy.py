@@ -49,6 +49,8 @@ class Proxy(metaclass=_ProxyType):
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         self._native = _callable(type(self)._native_class, wrap=False)(*arguments, **keywords)
+        if type(self) not in _proxy_classes.values():
+            self._native._stand_in = self  # So that `children` gives it back with its members.
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -108,6 +110,8 @@ def from_qt(value: Any) -> Any:
         return tuple(from_qt(item) for item in value)
     if isinstance(value, _PLAIN):
         return value
+    if hasattr(value, "_stand_in"):
+        return value._stand_in
     proxy = object.__new__(proxy_class(type(value)))
     proxy._native = value
     return proxy

@@ -23,6 +23,7 @@ _CLASSES = {
         "QAbstractItemView",
         "QCheckBox",
         "QComboBox",
+        "QDialog",
         "QDoubleSpinBox",
         "QFormLayout",
         "QGridLayout",

@@ -1,13 +1,19 @@
 """`slicer.ScriptedLoadableModule`: the base classes of a scripted module."""
 
 import unittest
+from pathlib import Path
 from typing import Any
+
+from qsmkit_standalone.binding import qt
 
 
 class ScriptedLoadableModule:
     def __init__(self, parent: Any) -> None:
         self.parent = parent
         self.moduleName = type(self).__name__
+        icon = Path(parent.path).parent / "Resources" / "Icons" / f"{self.moduleName}.png"
+        if icon.is_file():
+            parent.icon = qt.QIcon(str(icon))
 
 
 class ScriptedLoadableModuleWidget:
@@ -29,4 +35,8 @@ class ScriptedLoadableModuleLogic:
 
 
 class ScriptedLoadableModuleTest(unittest.TestCase):
-    pass
+    def runTest(self) -> None:
+        """The desktop runs every method that has "test" in its name."""
+        for name in dir(self):
+            if "test" in name and callable(getattr(self, name)):
+                getattr(self, name)()

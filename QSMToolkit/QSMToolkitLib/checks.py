@@ -1,0 +1,77 @@
+"""The QSMToolkit module's self-tests."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+import slicer
+
+import qsmkit
+from qsmkit.core.progress import silent
+from qsmkit.worker.scans import CurrentScan
+from QSMToolkitLib.rehearsal import Rehearsal, expect, map_error, rehearsing
+from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene.examples import example_scan
+from QSMToolkitLib.scene.scans import SCENE, ScanSource
+
+_MOST_ERROR_PERCENT = 45
+
+
+def volumes_give_their_scan() -> None:
+    slicer.mrmlScene.Clear(0)
+    scan = qsmkit.simulate_scan(voxel_size=(4, 4, 4), echo_times=[0.01], lesions=0).scan
+    parts = {}
+    for name, volume in (("magnitude", scan.magnitude), ("phase", scan.phase)):
+        node = nodes.new_volume_node(slicer.mrmlScene, name)
+        nodes.fill_node(node, nodes.reversed_axes(volume.with_data(volume.data[..., 0])))
+        parts[name] = (node,)
+    source = ScanSource(kind=SCENE, nodes=parts, echo_times="10 ms", field_strength=3)
+    read = CurrentScan().pipeline(source.parcel({}), silent).scan
+    expect(read.phase.grid.matches(scan.phase.grid), "the scan's grid changed in the scene")
+    expect(abs(read.phase.data - scan.phase.data).max() < 1e-4, "the phase changed in the scene")
+
+
+def division_inverts_a_field() -> None:
+    head = qsmkit.simulate_head(voxel_size=(3, 3, 3), lesions=0, jumps=0)
+    chi = qsmkit.invert(qsmkit.prepare_field(head.field, head.mask), "tkd").chi
+    error = qsmkit.nrmse(chi.data, head.chi.data, head.mask.data > 0)
+    expect(error < _MOST_ERROR_PERCENT, f"the map is {error:.0f}% off the truth")
+
+
+def panel_maps_the_example() -> None:
+    with rehearsing("QSMToolkit") as user:
+        user.expand("Scan")
+        user.press("loadExample")
+        user.press("run")
+        _expect_true_map(user)
+        _tune_and_compare(user)
+        with tempfile.TemporaryDirectory() as folder:
+            bundle = str(Path(folder, "scene.mrb"))
+            expect(slicer.mrmlScene.WriteToMRB(bundle), "the scene could not be saved")
+            expect(slicer.mrmlScene.ReadFromMRB(bundle, True), "the scene could not be read")
+        user.wait()
+        _expect_true_map(user)
+        user.press("inspect")
+        viewer = Rehearsal("DipoleletViewer")
+        viewer.wait()
+        expect(viewer.panel.logic.state.sources, "the viewer found no source of streaks")
+
+
+def _expect_true_map(user: Rehearsal) -> None:
+    chi, mask = map(user.panel.logic.output, ("chi", "mask"))
+    expect(chi, "there is no map")
+    error = map_error(chi, example_scan(slicer.mrmlScene).chi, mask)
+    expect(error < _MOST_ERROR_PERCENT, f"the map is {error:.0f}% off the truth")
+
+
+def _tune_and_compare(user: Rehearsal) -> None:
+    for section in ("Tune", "Compare"):
+        user.expand(section)
+    user.press("keep")
+    user.press("solve")
+    user.press("keep")
+    user.control("truth").setCurrentNodeID(example_scan(slicer.mrmlScene).chi.GetID())
+    user.press("compareMaps")
+    expect(user.panel.logic.views.rows == 3, "the views do not show two maps and the truth")
+    expect(user.control("figures").rowCount, "the table of figures is empty")

@@ -1,0 +1,139 @@
+"""The one dialog that asks for consent, shows the install's progress, and offers to try again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import qt
+
+from qsmkit.core.folders import cache_folder
+from QSMToolkitLib.install import packages
+from QSMToolkitLib.install.folders import packages_folder
+from QSMToolkitLib.install.installer import Installer
+from QSMToolkitLib.install.packages import Package
+from QSMToolkitLib.widgets import basics
+from QSMToolkitLib.widgets.basics import Widget, button, named, text_label
+from QSMToolkitLib.worker_client import Outcome
+
+_WIDTH = 640
+_HEADINGS = ("Package", "Used for", "Download", "Licences")
+
+
+class InstallDialog:
+    """`on_end` is told, once for each `offer`, whether the packages were installed."""
+
+    def __init__(self, parent: Widget, on_end: Callable[[bool], object]) -> None:
+        self.is_open = False
+        self._on_end = on_end
+        self._installer = Installer(self._show_progress, self._after_install)
+        self.widget = named(qt.QDialog(parent), "installDialog")
+        self.widget.windowTitle = "QSM Toolkit: install packages"
+        self.widget.modal = True
+        self.widget.rejected.connect(self.decline)
+        self._reason, self._total = text_label("installReason"), text_label("installTotal")
+        self._message = text_label("installMessage")
+        self._bar = named(qt.QProgressBar(), "installProgress")
+        self._install = button("Install", "install", "", self._start)
+        self._decline = button("Not now", "decline", "", self.decline)
+        # It may open while the user types, and a stray Return must not count as consent.
+        self._install.autoDefault = self._decline.autoDefault = False
+        self._ticks: dict[Package, Widget] = {}
+
+        layout = qt.QVBoxLayout(self.widget)
+        layout.setSpacing(12)
+        for widget in (self._reason, self._table(), self._total, self._bar, self._message):
+            layout.addWidget(widget)
+        layout.addStretch(1)
+        buttons = qt.QHBoxLayout()
+        buttons.addStretch(1)
+        buttons.addWidget(self._install)
+        buttons.addWidget(self._decline)
+        layout.addLayout(buttons)
+
+    def offer(self, problem: str) -> None:
+        """`problem` is what the worker said of the package that it could not load."""
+        present = packages.present_in(packages_folder(), self._ticks)
+        needed = packages.named_in(problem, self._ticks)
+        for package, tick in self._ticks.items():
+            tick.checked = package in (*present, *needed)
+        if lacking := [package.name for package in needed if package not in present]:
+            reason = (
+                f"This step needs {' and '.join(lacking)}, with the packages that all steps use."
+            )
+        elif packages_folder().exists():
+            reason = f"The packages installed earlier do not work ({problem}). Install them afresh?"
+        else:
+            reason = "This step needs packages that do not come with Slicer. Install them now?"
+        self._reason.text = reason
+        self.is_open = True
+        self._show_total()
+        self._show_state("")
+        self._decline.setFocus()
+        self.widget.show()
+
+    def decline(self) -> None:
+        self._installer.cancel()
+        self._close(is_installed=False)
+
+    def _table(self) -> Widget:
+        table = named(qt.QWidget(), "installTable")
+        grid = qt.QGridLayout(table)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setHorizontalSpacing(18)
+        rows = [[qt.QLabel(f"<b>{heading}</b>") for heading in _HEADINGS]]
+        for package in (*packages.REQUIRED, *packages.OPTIONAL):
+            tick = named(qt.QCheckBox(package.name), f"install.{package.name}")
+            if package in packages.OPTIONAL:
+                self._ticks[package] = tick
+                tick.toggled.connect(lambda: self._show_total())
+            else:
+                tick.checked, tick.enabled = True, False
+            cells = (package.purpose, f"{package.download_size:g} MB", package.licence)
+            rows.append([tick, *map(qt.QLabel, cells)])
+        for index, widgets in enumerate(rows):
+            for position, widget in enumerate(widgets):
+                grid.addWidget(widget, index, position)
+        return table
+
+    def _chosen(self) -> Sequence[Package]:
+        return [*packages.REQUIRED, *(one for one, tick in self._ticks.items() if tick.checked)]
+
+    def _show_total(self) -> None:
+        chosen = self._chosen()
+        helpers = ", ".join(helper for package in chosen for helper in package.helpers)
+        self._total.text = (
+            f"About {sum(one.download_size for one in chosen):.0f} MB will be downloaded from "
+            f"PyPI, and take {sum(one.disk_size for one in chosen):.0f} MB on disk. Sizes and "
+            f"licences include what these bring along: {helpers or 'nothing'}.\n\n"
+            f"Slicer's own packages are not changed. Everything goes into {cache_folder()}"
+        )
+
+    def _show_state(self, failure: str) -> None:
+        busy = self._installer.busy
+        self._bar.visible = busy
+        for widget in (self._install, *self._ticks.values()):
+            widget.enabled = not busy
+        self._install.text = "Try again" if failure else "Install"
+        self._decline.text = "Cancel" if busy else "Not now"
+        basics.show_message(self._message, failure, is_error=True)
+        self.widget.resize(_WIDTH, self.widget.heightForWidth(_WIDTH))
+
+    def _start(self) -> None:
+        self._installer.install(self._chosen())
+        if self._installer.busy:
+            self._show_state("")
+
+    def _show_progress(self, fraction: float, stage: str) -> None:
+        basics.show_progress(self._bar, fraction, stage)
+
+    def _after_install(self, outcome: Outcome) -> None:
+        if outcome.status == "done":
+            self._close(is_installed=True)
+        else:
+            self._show_state(outcome.message)
+
+    def _close(self, *, is_installed: bool) -> None:
+        if self.is_open:
+            self.is_open = False
+            self.widget.hide()
+            self._on_end(is_installed)
