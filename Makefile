@@ -3,6 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: demo test lint benchmark docs
+.PHONY: extension first-use
 
 demo: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system
@@ -28,7 +29,15 @@ benchmark: $(READY)
 
 docs: $(READY)
 	$(BIN)/python Utilities/write_reference.py
+	$(BIN)/python Utilities/draw_icons.py
 	xvfb-run -a -s "-screen 0 1600x1080x24" $(BIN)/python Utilities/take_screenshots.py
+
+extension:
+	$(PYTHON) Utilities/build_extension.py $(if $(SLICER),--slicer $(SLICER))
+
+first-use: $(READY)
+	$(BIN)/python -m qsmkit_standalone.system --tests
+	QSMKIT_FIRST_USE=all $(BIN)/pytest Testing/window/test_first_use.py
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,12 +1,2 @@
-# The module, and the packages that all modules share. They are installed beside the modules.
-file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py)
-
-slicerMacroBuildScriptedModule(
-  NAME QSMToolkit
-  SCRIPTS ${scripts}
-  WITH_GENERIC_TESTS
-  )
-
-if(BUILD_TESTING)
-  slicer_add_python_unittest(SCRIPT QSMToolkit.py)
-endif()
+# With it go qsmkit and QSMToolkitLib, which are installed beside all the modules.
+qsmtoolkit_add_module(QSMToolkit)

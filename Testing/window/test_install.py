@@ -1,55 +1,161 @@
 """The consented install, with real pip on a folder of wheels that the test makes."""
 
+import os
 import zipfile
 
 import pytest
-import slicer.util
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from QSMToolkitLib.install import folders, packages, pip_output
+from QSMToolkitLib.install.packages import Package
+
+SAMPLE = Package("sample", "1", "Tests", 2, 5, "MIT")
+EXTRA = Package("extra", "1", "More tests", 30, 50, "GPL")
+
+
+def write_wheel(folder, name, code=""):
+    with zipfile.ZipFile(folder / f"{name}-1-py3-none-any.whl", "w") as wheel:
+        wheel.writestr(f"{name}/__init__.py", code)
+        about = f"{name}-1.dist-info"
+        wheel.writestr(f"{about}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 1")
+        wheel.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
+        wheel.writestr(f"{about}/RECORD", "")
 
 
 @pytest.fixture
-def without_numba(opened, tmp_path, monkeypatch):
-    """A worker whose numba cannot be imported, and a pip that sees no network."""
-    from QSMToolkitLib import installer, worker_client
+def cache(tmp_path, monkeypatch):
+    folder = tmp_path / "my cache & é"
+    monkeypatch.setenv("QSMKIT_CACHE", str(folder))
+    return folder
 
-    wheels = tmp_path / "wheels"
-    wheels.mkdir()
+
+@pytest.fixture
+def wheels(opened, cache, tmp_path, monkeypatch):
+    """All that pip can see."""
+    folder = tmp_path / "wheels"
+    folder.mkdir()
     monkeypatch.setenv("PIP_NO_INDEX", "1")
-    monkeypatch.setenv("PIP_FIND_LINKS", str(wheels))
-    monkeypatch.setenv("QSMKIT_CACHE", str(tmp_path))
-    monkeypatch.setattr(installer, "_REQUIREMENTS", ("sample",))
-    packages = worker_client.packages_folder()
-    packages.mkdir()
-    (packages / "numba.py").write_text("raise ImportError('a broken install')")
-    opened.panel.jobs.stop()
-    yield wheels, packages
-    opened.panel.jobs.stop()
+    monkeypatch.setenv("PIP_FIND_LINKS", str(folder))
+    monkeypatch.setattr(packages, "REQUIRED", (SAMPLE,))
+    monkeypatch.setattr(packages, "OPTIONAL", (EXTRA,))
+    yield folder
+    jobs = opened.panel.jobs
+    jobs.stop()
+    jobs.install_dialog.widget._native.setParent(None)
+    jobs.install_dialog = None
 
 
-def reconstruct(user, monkeypatch, consent):
-    questions = []
-    answer = lambda text, title: questions.append(text) or consent  # noqa: E731
-    monkeypatch.setattr(slicer.util, "confirmOkCancelDisplay", answer)
-    user.click("reconstruct")
-    user.settle()
-    (question,) = questions
-    assert "numba" in question
+def damage(name, code):
+    """Leave a package in the worker's folder that hides the working one."""
+    folders.packages_folder().mkdir(parents=True, exist_ok=True)
+    (folders.packages_folder() / f"{name}.py").write_text(code)
 
 
-def test_refusal_failure_and_success_of_the_install(opened, without_numba, monkeypatch):
-    wheels, packages = without_numba
-    reconstruct(opened, monkeypatch, consent=False)
+def until_asked(user, button="reconstruct"):
+    user.click(button)
+    user.wait_until(lambda: user.panel.jobs.is_installing)
+    return user.find("installReason").text()
+
+
+def failed_install(user):
+    user.click("install")
+    user.wait_until(user.find("install").isEnabled)
+    assert user.find("install").text() == "Try again"
+    return user.find("installMessage").text()
+
+
+def test_refusal_failures_and_success(opened, wheels, cache):
+    damage("numba", "raise OSError('a library is lost')")
+    broken, before = folders.packages_folder(), opened.snapshot()
+    assert "do not work (numba: a library is lost)" in until_asked(opened)
+    assert "About 2 MB" in opened.find("installTotal").text()
+    assert str(cache) in opened.find("installTotal").text()
+    QTest.keyClick(opened.find("installDialog"), Qt.Key.Key_Return)
+    assert not opened.find("installProgress").isVisible()
+    QTest.keyClick(opened.find("installDialog"), Qt.Key.Key_Escape)
     assert "Nothing was installed" in opened.message
-    reconstruct(opened, monkeypatch, consent=True)
-    assert "download failed" in opened.message
-    assert not opened.panel.streaks.has_maps
 
-    with zipfile.ZipFile(wheels / "sample-1-py3-none-any.whl", "w") as wheel:
-        wheel.writestr("sample.py", "")
-        wheel.writestr(
-            "sample-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: sample\nVersion: 1"
-        )
-        wheel.writestr("sample-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
-        wheel.writestr("sample-1.dist-info/RECORD", "")
-    reconstruct(opened, monkeypatch, consent=True)
-    assert [path.name for path in packages.glob("*.py")] == ["sample.py"]
+    until_asked(opened, "offerInstall")
+    opened.click("install")
+    assert opened.find("installProgress").isVisible()
+    opened.click("decline")
+    assert not opened.panel.jobs.busy
+
+    until_asked(opened)
+    assert "download failed" in failed_install(opened)
+    write_wheel(wheels, "sample", "raise ImportError('wrong processor')")
+    assert "do not work here (ImportError: wrong processor)" in failed_install(opened)
+    assert list(cache.glob("packages*")) == [broken]
+    assert opened.snapshot() == before
+
+    write_wheel(wheels, "sample")
+    write_wheel(wheels, "extra")
+    opened.click("install")
+    opened.settle()
+    assert not broken.exists()
+    assert packages.present_in(folders.packages_folder(), [SAMPLE, EXTRA]) == [SAMPLE]
     assert opened.panel.streaks.has_maps
+    assert not opened.find("offerInstall").isVisible()
+
+
+def test_an_optional_package_is_ticked_for_the_step_that_needs_it(opened, wheels):
+    damage("numba", "import extra")
+    assert "This step needs extra" in until_asked(opened)
+    assert "About 32 MB" in opened.find("installTotal").text()
+    opened.click("install.extra")
+    assert "About 2 MB" in opened.find("installTotal").text()
+    opened.scene.Clear(0)
+    assert not opened.find("installDialog").isVisible()
+
+
+def test_a_worker_that_cannot_start_and_a_folder_that_cannot_be_made(opened, wheels, monkeypatch):
+    damage("numpy", "def truncated(")
+    assert "do not work (SyntaxError" in until_asked(opened)
+    blocked = wheels / "a file"
+    blocked.touch()
+    monkeypatch.setenv("QSMKIT_CACHE", str(blocked))
+    assert failed_install(opened).startswith(f"{blocked}: File exists. Make it writable")
+
+
+def test_the_newest_install_counts_and_abandoned_ones_go(cache):
+    abandoned, running = folders.new_staging_folder(), folders.new_staging_folder()
+    os.utime(abandoned, (0, 0))
+    assert not folders.packages_folder().exists()
+    for number in range(11):
+        staging = folders.new_staging_folder()
+        (staging / str(number)).touch()
+        folders.put_in_use(staging)
+    assert (folders.packages_folder() / "10").exists()
+    assert set(cache.iterdir()) == {running, folders.packages_folder()}
+
+
+def test_progress_follows_the_bytes_that_pip_counts():
+    progress, seen = pip_output.PipProgress([SAMPLE, EXTRA]), []
+    for line in (
+        "Downloading sample-1-py3-none-any.whl.metadata (3 kB)",
+        "Downloading sample-1-py3-none-any.whl (2.0 MB)",
+        "Progress 2000000 of 2000000",
+        "Downloading extra-1.2-cp312-cp312-win_amd64.whl (30.0 MB)",
+        "Progress 14000000 of 30000000",
+        "Installing collected packages: sample, extra",
+    ):
+        progress.read(line)
+        seen.append(
+            (progress.stage.split()[-1], round(progress.fraction / pip_output.UNPACKING, 2))
+        )
+    downloads = [("sample", 0), ("sample", 0.06), ("extra", 0.06), ("extra", 0.5)]
+    assert seen == [("packages", 0), *downloads, ("Unpacking", 1)]
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        ("ERROR: Could not install packages: [Errno 28] No space left on device", "disk is full"),
+        ("WARNING: Retrying after SSLError([SSL: CERTIFICATE_VERIFY_FAILED])", "PIP_CERT"),
+        ("(from versions: 0.1)\nERROR: No matching distribution found for x", "this computer"),
+        ("python: No module named pip\n", "(python: No module named pip)"),
+    ],
+)
+def test_a_failure_of_pip_is_explained(output, words):
+    assert words in pip_output.explain_failure(output)

@@ -1,0 +1,5 @@
+foreach(kind LICENSE README)
+  if(NOT EXISTS "${EXTENSION_${kind}_FILE}")
+    message(FATAL_ERROR "Slicer would package its own ${kind} in place of the extension's")
+  endif()
+endforeach()
