@@ -156,9 +156,3 @@ def test_two_echoes_are_refused_with_the_reason_and_cancel_changes_nothing(
     user.answer("browse", tmp_path)
     assert "it has 2 echoes" in user.message
     assert user.snapshot()[:2] == before
-
-
-def test_the_modules_own_test_passes(user):
-    import MPPCADenoise
-
-    assert MPPCADenoise.MPPCADenoiseTest("runTest").run().wasSuccessful()

@@ -1,6 +1,8 @@
 """The consented install, with real pip on a folder of wheels that the test makes."""
 
 import os
+import sys
+import unittest
 import zipfile
 
 import pytest
@@ -97,6 +99,16 @@ def test_refusal_failures_and_success(opened, wheels, cache):
     assert packages.present_in(folders.packages_folder(), [SAMPLE, EXTRA]) == [SAMPLE]
     assert opened.panel.streaks.has_maps
     assert not opened.find("offerInstall").isVisible()
+
+
+def test_under_ctest_a_self_test_skips_what_needs_an_install(opened, wheels, monkeypatch):
+    from QSMToolkitLib.rehearsal import Rehearsal
+
+    damage("numba", "raise ImportError")
+    monkeypatch.setattr(sys, "argv", ["Slicer", "--testing"])
+    with pytest.raises(unittest.SkipTest, match="nobody is here to consent"):
+        Rehearsal("DipoleletViewer").press("reconstruct")
+    assert not opened.panel.jobs.busy
 
 
 def test_an_optional_package_is_ticked_for_the_step_that_needs_it(opened, wheels):

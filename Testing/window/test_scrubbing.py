@@ -164,14 +164,6 @@ def test_a_deleted_band_is_made_again_and_a_deleted_field_closes_the_panel(opene
     assert not opened.find("scale").isEnabled()
 
 
-def test_the_modules_own_test_passes(user):
-    import DipoleletViewer
-
-    DipoleletViewer.DipoleletViewerTest().runTest()
-    assert len(folder_contents(user.scene, "Simulated field bands")) == 13
-    user.start_afresh()
-
-
 def test_the_same_band_of_several_volumes_is_scrubbed_under_one_window(opened, head, tmp_path):
     for factor in (2, 3):
         opened.window.session.add_volume(

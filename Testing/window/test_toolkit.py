@@ -254,10 +254,3 @@ def test_a_saved_scene_reopens_with_its_inputs_report_and_table(mapped, raw, tmp
     chi = logic.output("chi")
     run(mapped)
     assert (logic.output("chi"), logic.inputs.regions.GetName()) == (chi, "Lesions")
-
-
-def test_the_modules_own_test_passes(user):
-    import QSMToolkit
-
-    QSMToolkit.QSMToolkitTest().runTest()
-    assert slicer.util.getNodesByClass(nodes.SCALAR_VOLUME)

@@ -15,7 +15,7 @@ from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import Widget, button, named, text_label
 from QSMToolkitLib.worker_client import Outcome
 
-_WIDTH = 640
+_WIDTH = 700
 _HEADINGS = ("Package", "Used for", "Download", "Licences")
 
 
@@ -82,14 +82,13 @@ class InstallDialog:
         grid.setHorizontalSpacing(18)
         rows = [[qt.QLabel(f"<b>{heading}</b>") for heading in _HEADINGS]]
         for package in (*packages.REQUIRED, *packages.OPTIONAL):
-            tick = named(qt.QCheckBox(package.name), f"install.{package.name}")
             if package in packages.OPTIONAL:
-                self._ticks[package] = tick
-                tick.toggled.connect(lambda: self._show_total())
+                name = self._ticks[package] = qt.QCheckBox(f"{package.name} (optional)")
+                name.toggled.connect(lambda: self._show_total())
             else:
-                tick.checked, tick.enabled = True, False
+                name = qt.QLabel(package.name)
             cells = (package.purpose, f"{package.download_size:g} MB", package.licence)
-            rows.append([tick, *map(qt.QLabel, cells)])
+            rows.append([named(name, f"install.{package.name}"), *map(qt.QLabel, cells)])
         for index, widgets in enumerate(rows):
             for position, widget in enumerate(widgets):
                 grid.addWidget(widget, index, position)

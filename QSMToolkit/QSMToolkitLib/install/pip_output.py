@@ -10,6 +10,7 @@ from QSMToolkitLib.install.packages import Package
 
 UNPACKING = 0.8
 _WHEEL = re.compile(r"(?:Downloading|Using cached|Processing) .*?(\w+)-\d[^/\\ ]*\.whl(?: |$)")
+_SIZE = re.compile(r"\(([\d.]+) MB\)$")
 _BYTES = re.compile(r"Progress (\d+) of \d+")
 _CAUSES = {
     r"Errno 28|No space left|not enough space": "The disk is full. Free some space, and try again.",
@@ -42,20 +43,25 @@ class PipProgress:
     def __init__(self, packages: Sequence[Package]) -> None:
         self.fraction, self.stage = 0.0, "Looking for the packages"
         self._total_bytes = 1e6 * sum(package.download_size for package in packages)
-        self._earlier_bytes = self._file_bytes = 0
+        self._earlier_bytes = self._announced_bytes = 0.0
 
     def read(self, line: str) -> None:
         if wheel := _WHEEL.search(line):
-            self._earlier_bytes, self._file_bytes = self._earlier_bytes + self._file_bytes, 0
+            # Files that come from pip's cache are announced, but their bytes are not counted.
+            size, self._earlier_bytes = _SIZE.search(line), self._announced_bytes
+            self._announced_bytes += 1e6 * float(size[1]) if size else 0
             self.stage = f"Downloading {wheel[1]}"
+            self._reach(0)
         elif count := _BYTES.match(line):
-            self._file_bytes = int(count[1])
-            share = (self._earlier_bytes + self._file_bytes) / self._total_bytes
-            self.fraction = max(self.fraction, UNPACKING * min(share, 1))
+            self._reach(int(count[1]))
         elif "Retrying" in line:
             self.stage = "Waiting for the network"
         elif line.startswith("Installing collected packages"):
             self.fraction, self.stage = UNPACKING, "Unpacking"
+
+    def _reach(self, file_bytes: int) -> None:
+        share = (self._earlier_bytes + file_bytes) / self._total_bytes
+        self.fraction = max(self.fraction, UNPACKING * min(share, 1))
 
 
 def explain_failure(output: str) -> str:

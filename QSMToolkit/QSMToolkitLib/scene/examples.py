@@ -15,7 +15,6 @@ from QSMToolkitLib.scene.views import SliceViews
 
 FIELD_STRENGTH, SNR = 3.0, 60.0
 _SCAN_FOLDER, _FIELD_FOLDER = "Example scan at 3 T", "Example field"
-_METHOD = "example"
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,8 @@ def example_scan(scene: Any) -> ExampleScan:
         made[role] = scene.AddNewNodeByClass(sequences.SEQUENCE, name)
         volumes = [echoes.with_data(image) for image in np.moveaxis(echoes.data, 3, 0)]
         sequences.fill_sequence(made[role], volumes, times, "echo time", "ms")
+    for number in range(len(times)):  # The preview takes its attributes from the frame on show.
+        _mark(made["magnitude"].GetNthDataNode(number), _SCAN_FOLDER, "preview")
     browser = scene.AddNewNodeByClass(sequences.BROWSER, scene.GenerateUniqueName("Example echoes"))
     sequences.browse(browser, made["magnitude"], made["preview"])
     sequences.select(browser, 0)
@@ -112,8 +113,12 @@ def _true_chi(scene: Any, name: str, chi: qsmkit.Volume, mask: qsmkit.Volume) ->
 
 def _file(made: dict[str, Node], folder: str) -> None:
     for role, node in made.items():
-        nodes.record_provenance(node, _METHOD, example=folder, role=role)
+        _mark(node, folder, role)
         nodes.put_in_folder(node, folder)
+
+
+def _mark(node: Node, folder: str, role: str) -> None:
+    nodes.record_provenance(node, "example", example=folder, role=role)
 
 
 def _existing(scene: Any, folder: str, example: type[Any]) -> dict[str, Node]:

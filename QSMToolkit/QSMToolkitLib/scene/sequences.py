@@ -37,6 +37,7 @@ def frames(sequence: Node) -> list[Volume]:
 
 def browse(browser: Node, sequence: Node, proxy: Node) -> None:
     """Have the browser show the sequence in `proxy`. The first one that it is given leads."""
+    modifying = browser.StartModify()  # Or Slicer makes a proxy of its own, and leaves it behind.
     if browser.GetMasterSequenceNode() is None:
         browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
     elif not browser.IsSynchronizedSequenceNode(sequence, True):
@@ -44,6 +45,7 @@ def browse(browser: Node, sequence: Node, proxy: Node) -> None:
     if browser.GetProxyNode(sequence) is not proxy:
         browser.AddProxyNode(proxy, sequence, False)
     browser.SetOverwriteProxyName(sequence, False)
+    browser.EndModify(modifying)
 
 
 def select(browser: Node, number: int) -> None:
