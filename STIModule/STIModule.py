@@ -18,12 +18,12 @@ class STIModule(ScriptedLoadableModule):
         ScriptedLoadableModule.__init__(self, parent)
         parent.title = "Susceptibility Tensors"
         parent.categories = ["Quantification"]
-        parent.dependencies = ["Colors", "Models", "Volumes"]
+        parent.dependencies = ["Cameras", "Colors", "Models", "Volumes"]
         parent.contributors = ["QSM Toolkit developers"]
         parent.helpText = (
             "Reconstructs the susceptibility tensor, and from it fibre directions, from scans of "
             "one head in one or more positions. Add a scan or a local field for each position, and "
-            "press <b>Reconstruct</b>."
+            "press <b>Reconstruct</b>. To try it, press <b>Load example</b>."
         )
         parent.acknowledgementText = (
             "DeepSTI: Fang et al., Med Image Anal 87:102829. The network was trained on phantoms "
@@ -57,14 +57,14 @@ class STIModuleWidget(ScriptedLoadableModuleWidget):
 
 
 class STIModuleTest(ScriptedLoadableModuleTest):
-    def runTest(self) -> None:
-        self.test_fibresCrossTheMidlineFromLeftToRight()
+    """Only the last test needs more than Slicer's own packages."""
 
-    def test_fibresCrossTheMidlineFromLeftToRight(self) -> None:
-        """Goes as far as Slicer's own packages allow, since a test must not install any."""
-        import qsmkit
+    def test_fibresCrossTheMidline(self) -> None:
+        from STIModuleLib import checks
 
-        truth = qsmkit.simulate_orientations(1, voxel_size=(3, 3, 3)).truth
-        fibres = qsmkit.track_fibres(truth, seed_count=300)
-        crossing = [fibre for fibre in fibres if fibre[:, 0].min() < -10 and fibre[:, 0].max() > 10]
-        assert len(crossing) > 30
+        checks.fibres_cross_the_midline()
+
+    def test_runsTheExample(self) -> None:
+        from STIModuleLib import checks
+
+        checks.panel_finds_the_examples_fibres()

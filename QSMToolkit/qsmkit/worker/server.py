@@ -32,8 +32,10 @@ def _run(task: str, folder: Path, send: Callable[[Event], None]) -> Event:
         TASKS[task](Parcel.load(folder / REQUEST), Channel(folder, send)).save(folder / RESULT)
     except Cancelled:
         return {"event": "cancelled"}
-    except (ImportError, MissingPackage) as error:
+    except ImportError as error:
         return {"event": "missing", "message": str(error)}
+    except MissingPackage as error:  # Its own remedy is for the command line.
+        return {"event": "missing", "message": str(error.__cause__ or error)}
     except InputError as error:
         return {"event": "failed", "message": str(error)}
     except MemoryError:

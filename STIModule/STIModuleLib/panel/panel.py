@@ -87,6 +87,7 @@ class TensorPanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        basics.mute([*self._regions.values(), self._orientations.selector])
         self.logic.results.window.link([])
 
     def load_example(self) -> None:
