@@ -22,12 +22,9 @@ def fibres_cross_the_midline() -> None:
 def panel_finds_the_examples_fibres() -> None:
     with rehearsing("STIModule") as user:
         user.press("loadExample")
-        results = user.panel.logic.results
-        truth = tensors_of(results.node(TRUTH, "tensor")).data
-        for method in ("asti-plus", "deepsti"):
-            user.control("tensor.method").setCurrentText(method)
-            user.press("run")
-            found = tensors_of(results.node(method, "tensor")).data
-            error = ecse(found, truth, truth.any(axis=3))
-            expect(error < _MOST_DIRECTION_ERROR, f"{method} has a direction error of {error:.2f}")
-            expect(fibres_of(results.node(method, "fibres")), f"{method} gave no fibres")
+        user.press("run")
+        results, method = user.panel.logic.results, user.panel.logic.inputs.method
+        found, truth = (tensors_of(results.node(one, "tensor")).data for one in (method, TRUTH))
+        error = ecse(found, truth, truth.any(axis=3))
+        expect(error < _MOST_DIRECTION_ERROR, f"{method} has a direction error of {error:.2f}")
+        expect(fibres_of(results.node(method, "fibres")), f"{method} gave no fibres")

@@ -56,7 +56,7 @@ def write_dicom(scan, folder):
 
 def assert_the_dialog_told_the_truth(folder, ticked):
     present = packages.present_in(folder, packages.OPTIONAL)
-    assert {package.name for package in present} - {"onnxruntime"} == set(ticked) - {"onnxruntime"}
+    assert {package.name for package in present} == {"onnxruntime", *ticked}
     chosen = [*packages.REQUIRED, *present]
     listed = {name for package in chosen for name in (package.name, *package.helpers)}
     found = importlib.metadata.distributions(path=[str(folder)])
@@ -87,7 +87,7 @@ def test_first_use(window, release, tmp_path, monkeypatch):
     assert " 0 skipped" in done.stdout
     assert all(f"PASS {module}: opens" in done.stdout for module in MODULES)
     asked_again = [line for line in done.stdout.splitlines() if line.startswith("Asked again")]
-    assert len(asked_again) <= ("onnxruntime" not in TICKED[release])
+    assert len(asked_again) == ("onnxruntime" not in TICKED[release])
     assert all("needs onnxruntime" in line for line in asked_again)
 
     assert set(bundle.iterdir()) - {bundle / "__pycache__"} == before

@@ -149,6 +149,7 @@ def test_volumes_and_a_sequence_in_the_scene_give_the_same_map(user, raw, raw_ma
 
 def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path):
     user, lesion = mapped, raw.lesions.data == 1
+    spare = nodes.new_volume_node(user.scene, "Spare")
     segmentation(user, "Brain", brain=raw.mask)
     parts = {
         "=one": lesion,
@@ -160,6 +161,7 @@ def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path
     user.choose("referenceRegion", "Parts")
     user.choose("referencePart", "=one")
     user.choose("regions", "Parts")
+    nodes.remove_volume_node(spare)  # The chosen nodes move up in their lists, and stay chosen.
     run(user)
     assert np.array_equal(result(user, "brain_mask", raw.mask), raw.mask.data)
     chi, mask = (result(user, role, raw.mask) for role in ("chi", "mask"))

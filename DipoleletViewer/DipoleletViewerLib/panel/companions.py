@@ -7,7 +7,7 @@ from typing import Any
 
 from DipoleletViewerLib.scene.companions import MOST_COMPANIONS
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
-from QSMToolkitLib.widgets.basics import node_selector, section, select
+from QSMToolkitLib.widgets.basics import node_selector, section, select, when_chosen
 
 
 class CompanionSection:
@@ -20,7 +20,7 @@ class CompanionSection:
         ]
         for index, selector in enumerate(self.selectors):
             layout.addRow(f"Row {index + 2}", selector)
-            selector.currentNodeIDChanged.connect(lambda: on_change(self._chosen()))
+            when_chosen(selector, lambda: on_change(self._chosen()))
 
     def show(self, volumes: Sequence[Node]) -> None:
         if list(volumes) != self._chosen():

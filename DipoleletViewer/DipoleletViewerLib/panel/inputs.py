@@ -18,6 +18,7 @@ from QSMToolkitLib.widgets.basics import (
     section,
     select,
     silenced,
+    when_chosen,
 )
 
 _CONTENTS = {
@@ -65,8 +66,9 @@ class InputSection:
         layout.addRow("Magnitude", self._magnitude)
 
         self.selectors = (self._field, self._mask, self._magnitude)
-        signals = [selector.currentNodeIDChanged for selector in self.selectors]
-        signals += [self._field_strength.valueChanged, self._echo_time.valueChanged]
+        for selector in self.selectors:
+            when_chosen(selector, on_change)
+        signals = [self._field_strength.valueChanged, self._echo_time.valueChanged]
         for signal in (*signals, self._content.currentIndexChanged):
             signal.connect(lambda: on_change())
 

@@ -79,7 +79,7 @@ class DenoisePanel:
         layout.addRow(self._method.widget)
         layout.addRow("Known noise", row(self._noise, self._noise_map))
         self._noise.valueChanged.connect(lambda: self._on_change())
-        self._noise_map.currentNodeIDChanged.connect(lambda: self._on_change())
+        basics.when_chosen(self._noise_map, self._on_change)
 
     def _add_results(self, parent_layout: Any) -> None:
         self._results_box, layout = section("Show", parent_layout)

@@ -90,7 +90,7 @@ class CompareSection:
         self.profile_timer = basics.single_shot_timer(60, self._draw_profiles)
         self.fit_timer = basics.single_shot_timer(50, logic.views.fit_zoom)
         for selector in self.selectors:
-            selector.currentNodeIDChanged.connect(self._on_choice)
+            basics.when_chosen(selector, self._on_choice)
         self._axis.currentIndexChanged.connect(lambda: self._draw_profiles())
         self._view.currentIndexChanged.connect(lambda: self._compare())
 

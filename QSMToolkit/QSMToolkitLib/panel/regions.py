@@ -63,10 +63,10 @@ class RegionControls:
         layout.addRow(self._table)
         layout.addRow(self._buttons)
         self.selectors = (self._mask, self._reference, self._regions)
-        self._mask.currentNodeIDChanged.connect(lambda: on_change())
+        basics.when_chosen(self._mask, on_change)
         self._part.currentIndexChanged.connect(lambda: on_change())
-        self._reference.currentNodeIDChanged.connect(self._on_reference)
-        self._regions.currentNodeIDChanged.connect(self._on_regions)
+        basics.when_chosen(self._reference, self._on_reference)
+        basics.when_chosen(self._regions, self._on_regions)
 
     def added_to(self, inputs: Inputs) -> Inputs:
         return replace(

@@ -118,7 +118,7 @@ class TuneSection:
         self.selectors = {}
         for role, (label, tooltip, classes) in _INPUTS.items():
             self.selectors[role] = node_selector(f"tune.{role}", tooltip, classes, "From the run")
-            self.selectors[role].currentNodeIDChanged.connect(self._on_input)
+            basics.when_chosen(self.selectors[role], self._on_input)
             layout.addRow(label, self.selectors[role])
         methods = inversion_methods()
         self._method = basics.choice_box(

@@ -12,6 +12,8 @@ import slicer
 
 Widget = Any
 
+_KNOWN_NODE = "knownNodeID"
+
 
 def named(widget: Widget, name: str, tooltip: str = "") -> Widget:
     widget.objectName = name
@@ -110,6 +112,19 @@ def mute(selectors: Sequence[Widget]) -> None:
 def select(selector: Widget, node: Any) -> None:
     with silenced(selector):
         selector.setCurrentNodeID("" if node is None else node.GetID())
+    selector.setProperty(_KNOWN_NODE, selector.currentNodeID)
+
+
+def when_chosen(selector: Widget, react: Callable[[], object]) -> None:
+    """Slicer's signal also comes when the node only moves in the list, or in 5.12 is renamed."""
+
+    def compare(node_id: str) -> None:
+        if node_id != selector.property(_KNOWN_NODE):
+            selector.setProperty(_KNOWN_NODE, node_id)
+            react()
+
+    selector.setProperty(_KNOWN_NODE, selector.currentNodeID)
+    selector.currentNodeIDChanged.connect(compare)
 
 
 def line_edit(name: str, tooltip: str, placeholder: str, on_edited: Callable[[], object]) -> Widget:

@@ -59,6 +59,10 @@ class qMRMLNodeComboBox(qt.QWidget):
     def currentNodeIDChanged(self) -> PythonSignal:
         return self._changed
 
+    @property
+    def currentNodeID(self) -> str:
+        return self._current
+
     def setMRMLScene(self, scene: Any) -> None:
         self._scene = scene
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
@@ -86,7 +90,7 @@ class qMRMLNodeComboBox(qt.QWidget):
             return
         entries = {"": self.noneDisplay} if self.noneEnabled else {}
         entries |= {n.GetID(): n.GetName() for n in self._scene.GetNodes() if self._offers(n)}
-        self._ids = list(entries)
+        self._ids, shown = list(entries), (self._box.currentIndex, self._box.currentText)
         self._box.blockSignals(True)
         self._box.clear()
         self._box.addItems(list(entries.values()))
@@ -94,6 +98,8 @@ class qMRMLNodeComboBox(qt.QWidget):
         # As on the desktop, losing the chosen node selects another one, not "None".
         lost = self._current not in entries
         self.setCurrentNodeID(self._ids[-1] if lost and self._ids else self._current)
+        if not lost and self._current and shown != (self._box.currentIndex, self._box.currentText):
+            self._changed.emit(self._current)  # The desktop's follows the row and text, not the ID.
 
     def _offers(self, node: Any) -> bool:
         if node.GetHideFromEditors() or node.GetID() in self._options["hiddenNodeIDs"]:
