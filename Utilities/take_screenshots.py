@@ -1,17 +1,17 @@
-"""Writes the pictures in docs/images, from the demo's simulated scan. It needs a display."""
+"""Writes the pictures in docs/images, by following the tutorials. It needs a display."""
 
 import os
-import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from PIL import Image
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QComboBox, QWidget
 
-import qsmkit
-from qsmkit.cli import main
 from qsmkit_standalone.application import start
+from qsmkit_standalone.binding.proxy import to_qt
 from qsmkit_standalone.window import MainWindow
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -19,8 +19,12 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 def capture(window: MainWindow, name: str) -> None:
     settle(window)
+    save(window.screen().grabWindow(window.winId()), name)
+
+
+def save(picture: Any, name: str) -> None:
     path = IMAGES / f"{name}.png"
-    window.screen().grabWindow(window.winId()).save(str(path))
+    picture.save(str(path))
     Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         path, optimize=True
     )
@@ -33,9 +37,25 @@ def settle(window: MainWindow) -> None:
     QTest.qWait(1500)
 
 
-def tune_and_compare(window: MainWindow, demo: Path) -> None:
-    def find(name: str) -> Any:
-        return window.modules.page.findChild(QWidget, name)
+def control(window: MainWindow, name: str) -> Any:
+    return window.modules.page.findChild(QWidget, name)
+
+
+def press(window: MainWindow, *names: str) -> None:
+    for name in names:
+        control(window, name).click()
+        settle(window)
+
+
+def open_example(window: MainWindow, module: str) -> None:
+    window.session.scene.Clear(0)
+    window.modules.select(module)
+    settle(window)
+    press(window, "loadExample")
+
+
+def tune_and_compare(window: MainWindow) -> None:
+    find = partial(control, window)
 
     def open_only(*titles: str) -> None:
         for title in ("Scan", "Tune", "Sweep", "Compare"):
@@ -44,53 +64,67 @@ def tune_and_compare(window: MainWindow, demo: Path) -> None:
         bar = window.modules.page.verticalScrollBar()
         bar.setValue(bar.maximum())
 
-    for name in ("solve", "sweep"):
-        find(name).click()
-        settle(window)
+    press(window, "solve", "sweep")
     open_only("Tune", "Sweep")
     capture(window, "tuning")
     for method in ("tkd", "tv", "auto"):
         find("tune.method").setCurrentText(method)
         settle(window)
         find("keep").click()
-    window.session.add_volume(qsmkit.read_volume(demo / "chi-truth.nii.gz"), "truth")
-    find("truth").findChild(QComboBox).setCurrentText("truth")
+    find("truth").findChild(QComboBox).setCurrentText("Example scan: true susceptibility")
     find("compareMaps").click()
     open_only("Compare")
     capture(window, "compare")
 
 
-def denoise(window: MainWindow, demo: Path) -> None:
-    window.modules.select("MPPCADenoise")
-    widget = window.modules.widgets["MPPCADenoise"]
-    widget.showFolder(str(demo / "scan"))
-    settle(window)
-    widget.panel.run()
-    settle(window)
-    window.modules.page.findChild(QWidget, "Scan").collapse(True)
-    capture(window, "denoise")
-
-
-def take_all(demo: Path) -> None:
-    window = start()
-    toolkit, viewer = (window.modules.widgets[name] for name in ("QSMToolkit", "DipoleletViewer"))
-    window.open_files([demo / "scan"])
-    settle(window)
-    toolkit.panel.run()
+def mapping(window: MainWindow) -> None:
+    open_example(window, "QSMToolkit")
+    capture(window, "example")
+    press(window, "run")
     capture(window, "toolkit")
-    tune_and_compare(window, demo)
-    toolkit.panel.inspect()
+    tune_and_compare(window)
+
+
+def streaks(window: MainWindow) -> None:
+    open_example(window, "DipoleletViewer")
     capture(window, "bands")
-    viewer.panel.reconstruct()
+    press(window, "reconstruct")
     capture(window, "before-and-after")
-    denoise(window, demo)
+
+
+def denoise(window: MainWindow) -> None:
+    open_example(window, "MPPCADenoise")
+    control(window, "echo").setValue(control(window, "echo").maximum())
+    settle(window)
+    press(window, "run")
+    control(window, "Scan").collapse(True)
+    capture(window, "denoise")
+    press(window, "show.r2star")
+    capture(window, "r2star")
+
+
+def install_dialog(window: MainWindow) -> None:
+    from QSMToolkitLib.install.dialog import InstallDialog  # It needs the window's `qt`.
+
+    # So that the picture shows no path of this machine.
+    with mock.patch.dict(os.environ, QSMKIT_CACHE="~/.cache/qsmkit"):
+        dialog = InstallDialog(None, lambda _: None)
+        dialog.offer("")
+    settle(window)
+    save(to_qt(dialog.widget).grab(), "install")
+    dialog.decline()
+
+
+def take_all() -> None:
+    window = start()
+    mapping(window)
+    streaks(window)
+    denoise(window)
+    install_dialog(window)
     window.close()
     window.session.close()
 
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)  # So that the pictures show no path of this machine.
-        main(["demo", "--no-window"])
-        take_all(Path("qsmkit-demo"))
+    take_all()

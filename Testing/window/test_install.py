@@ -111,6 +111,16 @@ def test_under_ctest_a_self_test_skips_what_needs_an_install(opened, wheels, mon
     assert not opened.panel.jobs.busy
 
 
+def test_an_install_elsewhere_ends_the_asking(opened, wheels):
+    damage("numba", "raise ImportError")
+    until_asked(opened)
+    opened.click("decline")
+    folders.put_in_use(folders.new_staging_folder())
+    opened.click("offerInstall")
+    assert opened.message.startswith("The packages are installed")
+    assert not opened.panel.jobs.is_installing
+
+
 def test_an_optional_package_is_ticked_for_the_step_that_needs_it(opened, wheels):
     damage("numba", "import extra")
     assert "This step needs extra" in until_asked(opened)

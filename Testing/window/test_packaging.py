@@ -14,6 +14,7 @@ import slicer
 
 import build_extension
 import qsmkit
+from qsmkit.sti.deep.network import WEIGHTS
 from QSMToolkitLib import MODULES
 
 ROOT = Path(__file__).parents[2]
@@ -49,6 +50,7 @@ def assert_is_complete_and_loads(extension, series, sources):
     installed = contents(folder)
     assert installed.keys() == sources.keys()
     assert [name for name in sources if installed[name] != sources[name]] == []
+    assert WEIGHTS.relative_to(ROOT / "QSMToolkit").as_posix() in installed
     licence = extension / f"share/Slicer-{series}/qt-scripted-modules/QSMToolkit/LICENSE"
     assert licence.read_bytes() == (ROOT / "LICENSE").read_bytes()
     # Slicer takes every Python file at the top for a module.

@@ -30,7 +30,16 @@ def button(text: str, name: str, tooltip: str, on_click: Callable[[], object]) -
 
 def example_button(on_click: Callable[[], object]) -> Widget:
     tooltip = "Simulate a head whose truth is known, and choose it. Nothing is downloaded."
-    widget = button("Load example", "loadExample", tooltip, on_click)
+
+    def load() -> None:
+        text, widget.text = widget.text, "Simulating..."
+        widget.repaint()  # The event loop stands still for a second or two.
+        try:
+            on_click()
+        finally:
+            widget.text = text
+
+    widget = button("Load example", "loadExample", tooltip, load)
     widget.setFixedWidth(widget.sizeHint.width())
     return widget
 

@@ -17,6 +17,7 @@ from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, tex
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]
+_INSTALLED = "The packages are installed. Start the step again."
 _NOT_INSTALLED = "Nothing was installed, and this step cannot run without its packages."
 
 
@@ -50,7 +51,7 @@ class JobBar:
 
     def add_display(self) -> Widget:
         """Another copy of the line, for a section from which the first has scrolled out of view."""
-        self._displays.append(_Display(self.cancel, self._offer_install))
+        self._displays.append(_Display(self.cancel, self._on_install_button))
         return self._displays[-1].widget
 
     @property
@@ -176,6 +177,12 @@ class JobBar:
         for display in self._displays:
             display.install.visible = True
 
+    def _on_install_button(self) -> None:
+        if self.worker.is_outdated:
+            self.say(_INSTALLED)
+        else:
+            self._offer_install()
+
     def _offer_install(self) -> None:
         self.worker.stop()  # It holds packages that are about to be replaced.
         self.install_dialog = self.install_dialog or InstallDialog(self.widget, self._after_offer)
@@ -189,9 +196,11 @@ class JobBar:
         if not is_installed:
             self._suggest_install(_NOT_INSTALLED)
         elif waiting is not None:
+            if self._error:
+                self.say()
             waiting()
         else:
-            self.say("The packages are installed. Start the step again.")
+            self.say(_INSTALLED)
 
     def _close_dialog(self) -> None:
         if self.install_dialog is not None:

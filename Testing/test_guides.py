@@ -1,0 +1,44 @@
+"""The manual's links lead somewhere, and its example of a new method works."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import qsmkit
+
+DOCS = Path(__file__).parents[1] / "docs"
+PAGES = [
+    *DOCS.glob("tutorials/*.md"),
+    *(DOCS / f"{n}.md" for n in ("modules", "releasing", "architecture")),
+]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_and_pictures_exist():
+    for page in PAGES:
+        links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+        assert links, page
+        for name, anchor in links:
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            assert not anchor or anchor in anchors(target), (page, anchor)
+
+
+def test_one_file_adds_a_method(head, tmp_path):
+    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    (tmp_path / "damped.py").write_text(code, encoding="utf-8")
+    for name in ("field", "mask"):
+        qsmkit.write_volume(getattr(head, name), tmp_path / f"{name}.nii.gz")
+    script = (
+        "import qsmkit.cli, qsmkit.inversion.methods as m; m.__path__ += ['.']; qsmkit.cli.main()"
+    )
+    arguments = re.search(r"`qsmkit (invert .*?)`", page)[1].split()
+    subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, check=True)
+    chi = qsmkit.read_volume(tmp_path / "chi.nii.gz")
+    assert qsmkit.nrmse(chi.data, head.chi.data, head.mask.data > 0) < 70
