@@ -71,7 +71,7 @@ def tune_and_compare(window: MainWindow) -> None:
         find("tune.method").setCurrentText(method)
         settle(window)
         find("keep").click()
-    find("truth").findChild(QComboBox).setCurrentText("Example scan: true susceptibility")
+    find("truth").findChild(QComboBox).setCurrentText("Example truth")
     find("compareMaps").click()
     open_only("Compare")
     capture(window, "compare")

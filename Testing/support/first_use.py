@@ -1,6 +1,6 @@
 """A newcomer's first session, run in the window by a Python that has only Slicer's packages.
 
-Its arguments are a folder of DICOM, a folder for its results, and the optional packages to tick.
+Its arguments are a folder of DICOM, a folder for its results, and the packages whose ticks to change.
 """
 
 import importlib.util
@@ -18,7 +18,7 @@ from QSMToolkitLib import MODULES
 from QSMToolkitLib.rehearsal import Rehearsal, rehearsing
 from support.network import pip_without_network
 
-dicom, results, *ticked = sys.argv[1:]
+dicom, results, *toggled = sys.argv[1:]
 
 
 def until(condition, seconds=600):
@@ -64,7 +64,7 @@ user.control("thumbnail.0.1").click()
 assert user.panel.logic.state.band == (0, 1)
 
 until_asked(user)
-for name in ticked:
+for name in toggled:
     user.control(f"install.{name}").click()
 with pip_without_network():
     user.control("install").click()

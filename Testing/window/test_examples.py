@@ -30,14 +30,14 @@ def test_the_sample_is_the_example_and_is_made_once(user, tmp_path):
     user.click("loadExample")
     user.settle()
     assert user.snapshot()[1] == volumes
-    assert "Echo times: 4, 10, 16, 22, 28 ms" in user.find("found").text()
+    assert "Echo times: 4, 9, 14, 19, 24, 29 ms" in user.find("found").text()
 
     user.window.session.save_scene(tmp_path / "scene.mrb")
     user.window.session.open_scene(tmp_path / "scene.mrb")
     user.settle()
     assert examples.example_scan(user.scene).source == user.logic.inputs.source
     user.scene.RemoveNode(examples.example_scan(user.scene).phase)
-    assert examples.example_scan(user.scene).phase.GetNumberOfDataNodes() == 5
+    assert examples.example_scan(user.scene).phase.GetNumberOfDataNodes() == 6
 
 
 @pytest.mark.parametrize("module", MODULES)

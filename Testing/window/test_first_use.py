@@ -27,8 +27,8 @@ BUNDLED = {
     "5.12": "numpy==2.4.6 scipy==1.17.1 pydicom==3.0.2 SimpleITK==2.5.5 pillow==12.2.0 pip==26.1.1",
 }
 PYTHONS = {"5.10": ((3, 10), (3, 11), (3, 12)), "5.12": ((3, 11), (3, 12), (3, 13))}
-# With 5.12, onnxruntime is left for the step that needs it to ask for.
-TICKED = {"5.10": ["onnxruntime"], "5.12": ["pyfftw"]}
+# With 5.12, onnxruntime is unticked, and left for the step that needs it to ask for.
+TOGGLED = {"5.10": [], "5.12": ["onnxruntime", "pyfftw"]}
 WINDOW = ("PySide6", "shiboken6", "slicer", "slicer_core", "vtk.py", "vtkmodules")
 RELEASES = list(BUNDLED) if os.environ.get("QSMKIT_FIRST_USE") == "all" else ["5.10"]
 
@@ -54,9 +54,9 @@ def write_dicom(scan, folder):
     dicom_files.write_all(folder, dicom_files.siemens(truth))
 
 
-def assert_the_dialog_told_the_truth(folder, ticked):
+def assert_the_dialog_told_the_truth(folder, toggled):
     present = packages.present_in(folder, packages.OPTIONAL)
-    assert {package.name for package in present} == {"onnxruntime", *ticked}
+    assert {package.name for package in present} == {"onnxruntime", *toggled}
     chosen = [*packages.REQUIRED, *present]
     listed = {name for package in chosen for name in (package.name, *package.helpers)}
     found = importlib.metadata.distributions(path=[str(folder)])
@@ -78,7 +78,7 @@ def test_first_use(window, release, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(paths))
     monkeypatch.setenv("QSMKIT_CACHE", str(tmp_path / "cache"))
 
-    script = [ROOT / "Testing/support/first_use.py", "dicom", "results", *TICKED[release]]
+    script = [ROOT / "Testing/support/first_use.py", "dicom", "results", *TOGGLED[release]]
     command = [python, "-m", "qsmkit_standalone", "--python-script", *script]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -87,11 +87,11 @@ def test_first_use(window, release, tmp_path, monkeypatch):
     assert " 0 skipped" in done.stdout
     assert all(f"PASS {module}: opens" in done.stdout for module in MODULES)
     asked_again = [line for line in done.stdout.splitlines() if line.startswith("Asked again")]
-    assert len(asked_again) == ("onnxruntime" not in TICKED[release])
+    assert len(asked_again) == ("onnxruntime" in TOGGLED[release])
     assert all("needs onnxruntime" in line for line in asked_again)
 
     assert set(bundle.iterdir()) - {bundle / "__pycache__"} == before
-    assert_the_dialog_told_the_truth(folders.packages_folder(), TICKED[release])
+    assert_the_dialog_told_the_truth(folders.packages_folder(), TOGGLED[release])
     chi, mask = (qsmkit.read_volume(tmp_path / f"results/{n}.nii.gz").data for n in ("chi", "mask"))
     inside = (mask > 0) & (truth.mask.data > 0)
     assert np.corrcoef(chi[inside], truth.chi.data[inside])[0, 1] > 0.8

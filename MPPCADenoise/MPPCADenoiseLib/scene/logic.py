@@ -217,8 +217,10 @@ class DenoiseLogic:
         )
         nodes.fill_node(node, nodes.reversed_axes(volume), frame=self.inputs.source.frame)
         nodes.record_provenance(node, **self._method())
-        typical = np.percentile(volume.data[tissue] if tissue.any() else volume.data, 90)
-        display.set_window(node, 0.0, 1.0 if role == "r_squared" else 1.5 * float(typical) or 1.0)
+        median, high = np.percentile(volume.data[tissue] if tissue.any() else volume.data, (50, 90))
+        # Scalp and skull decay so fast that they would leave the brain black.
+        top = 3 * median if role == "r2star" else 1.5 * high
+        display.set_window(node, 0.0, 1.0 if role == "r_squared" else float(top) or 1.0)
         if unit:
             display.set_unit(node, unit)
 

@@ -54,13 +54,14 @@ class InstallDialog:
         """`problem` is what the worker said of the package that it could not load."""
         present = packages.present_in(packages_folder(), self._ticks)
         needed = packages.named_in(problem, self._ticks)
+        is_first = not packages_folder().exists()
         for package, tick in self._ticks.items():
-            tick.checked = package in (*present, *needed)
+            tick.checked = package in (*present, *needed) or (is_first and package.is_suggested)
         if lacking := [package.name for package in needed if package not in present]:
             reason = (
                 f"This step needs {' and '.join(lacking)}, with the packages that all steps use."
             )
-        elif packages_folder().exists():
+        elif not is_first:
             reason = f"The packages installed earlier do not work ({problem}). Install them afresh?"
         else:
             reason = "This step needs packages that do not come with Slicer. Install them now?"

@@ -18,6 +18,7 @@ class Package:
     disk_size: float
     licence: str
     helpers: tuple[str, ...] = ()
+    is_suggested: bool = False
 
     @property
     def requirement(self) -> str:
@@ -44,11 +45,12 @@ OPTIONAL = (
     Package(
         "onnxruntime",
         "1.19",
-        "The deepsti method",
+        "Tensors by deepsti",
         28,
         77,
         "MIT, BSD, Apache-2.0",
         ("protobuf", "flatbuffers"),
+        is_suggested=True,
     ),
     Package("pyfftw", "0.15", "Faster FFTs", 3.2, 10, "GPL (for FFTW), BSD"),
 )

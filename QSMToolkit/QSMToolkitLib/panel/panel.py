@@ -140,6 +140,7 @@ class ToolkitPanel:
         example = show_example_scan(self.logic.views, self.logic.store.scene)
         self._steps.show(self.logic.inputs.settings.choose("import", **ImportSettings().to_dict()))
         self.open_scan(example.source)
+        self.jobs.say("This is the first echo of a simulated head. Press Run to map it.")
 
     def open_denoised(self, source: ScanSource) -> None:
         """Its echoes need no second denoising, and its phase no second flip."""

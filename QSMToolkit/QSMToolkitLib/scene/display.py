@@ -48,7 +48,7 @@ def set_unit(node: Node, unit: str) -> None:
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node.GetDisplayNode())
     legend.SetVisibility(True)
     legend.SetTitleText(unit)
-    legend.SetLabelFormat("%.2g")
+    legend.SetLabelFormat("%.2g" if window_limit(node) < 99 else "%.0f")
     legend.SetNumberOfLabels(3)
     legend.SetSize(0.12, 0.4)
     legend.SetPosition(0.99, 0.05)

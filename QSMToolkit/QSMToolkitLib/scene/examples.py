@@ -14,6 +14,7 @@ from QSMToolkitLib.scene.scans import SCENE, ScanSource
 from QSMToolkitLib.scene.views import SliceViews
 
 FIELD_STRENGTH, SNR = 3.0, 60.0
+_ECHO_TIMES = (0.004, 0.009, 0.014, 0.019, 0.024, 0.029)
 _SCAN_FOLDER, _FIELD_FOLDER = "Example scan at 3 T", "Example field"
 
 
@@ -47,11 +48,15 @@ def example_scan(scene: Any) -> ExampleScan:
     if found := _existing(scene, _SCAN_FOLDER, ExampleScan):
         return ExampleScan(**found)
     truth = qsmkit.simulate_scan(
-        voxel_size=(2, 2, 2), field_strength=FIELD_STRENGTH, snr=SNR, jumps=8
+        voxel_size=(2, 2, 2),
+        echo_times=_ECHO_TIMES,
+        field_strength=FIELD_STRENGTH,
+        snr=SNR,
+        jumps=8,
     )
     made = {
-        "chi": _true_chi(scene, "Example scan: true susceptibility", truth.chi, truth.mask),
-        "r2star": _volume(scene, "Example scan: true R2*", truth.r2star),
+        "chi": _true_chi(scene, "Example truth", truth.chi, truth.mask),
+        "r2star": _volume(scene, "Example true R2*", truth.r2star),
         "preview": nodes.new_volume_node(scene, "Example echo"),
     }
     times = [1000 * time for time in truth.scan.echo_times]
@@ -89,7 +94,7 @@ def example_field(scene: Any) -> ExampleField:
         "field": _volume(scene, "Example field", head.field),
         "mask": _volume(scene, "Example mask", head.mask, nodes.LABEL_MAP),
         "magnitude": _volume(scene, "Example anatomy", head.magnitude),
-        "chi": _true_chi(scene, "Example field: true susceptibility", head.chi, head.mask),
+        "chi": _true_chi(scene, "Example field's truth", head.chi, head.mask),
     }
     _file(made, _FIELD_FOLDER)
     return ExampleField(**made)
