@@ -1,6 +1,6 @@
 """A newcomer's first session, run in the window by a Python that has only Slicer's packages.
 
-Its arguments are a folder of DICOM, a folder for its results, and the packages whose ticks to change.
+Its arguments are a folder of DICOM, a folder for its results, and the ticks to change.
 """
 
 import importlib.util
