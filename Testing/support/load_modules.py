@@ -10,6 +10,8 @@ from qsmkit_standalone import host
 from qsmkit_standalone.modules import Modules
 from qsmkit_standalone.session import Session
 
+# Slicer bundles none of these.
+sys.modules |= dict.fromkeys(("numba", "nibabel", "psutil", "onnxruntime", "matplotlib", "tqdm"))
 application = QApplication(["load", "-platform", "offscreen"])
 session = Session()
 host.install(session)

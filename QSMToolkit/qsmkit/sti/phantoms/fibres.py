@@ -12,7 +12,6 @@ from qsmkit.core.box import Box
 from qsmkit.core.errors import InputError
 from qsmkit.core.morphology import without_holes
 from qsmkit.core.volume import Array, Grid
-from qsmkit.io.volumes import read_volume
 from qsmkit.sti import algebra
 
 _POWER_STEPS = 3
@@ -30,6 +29,8 @@ class Fibres:
 
 def read_fibres(folder: Path) -> Fibres:
     """`FA.nii.gz` and `V1.nii.gz` as FSL's dtifit writes them."""
+    from qsmkit.io.volumes import read_volume  # It needs nibabel, which Slicer lacks.
+
     anisotropy, vectors = (read_volume(folder / f"{name}.nii.gz") for name in ("FA", "V1"))
     if vectors.data.shape != (*anisotropy.data.shape, 3):
         cause = "it does not hold three components for each voxel of FA.nii.gz"
