@@ -34,7 +34,8 @@ head = qsmkit.simulate_head(voxel_size=(4, 4, 4))
 assert qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask)).sources
 maps = qsmkit.Comparison([head.chi], head.mask, field=head.field)
 assert maps.table().rows and qsmkit.Tuner
-import qsmkit.pipeline.inspection
+import qsmkit.pipeline.inspection, STIModuleLib.scene.logic
+assert qsmkit.simulate_orientations(1, voxel_size=(4, 4, 4)).fields[0].data.any()
 """
     assert "qsmkit.dipolelets.transform" in modules_loaded_by(code)
 

@@ -21,7 +21,8 @@ def slider_delay() -> Iterator[Figure]:
 
     application, session = QApplication([]), Session()
     host.install(session)
-    widget = host.load_module("QSMToolkit")[1]
+    host.load_module("QSMToolkit")
+    widget = host.create_widget("QSMToolkit")
     panel = widget.panel
 
     def find(name: str) -> Any:

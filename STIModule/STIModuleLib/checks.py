@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 import qsmkit
 from qsmkit.sti.scores import ecse
 from QSMToolkitLib.rehearsal import expect, rehearsing
@@ -25,6 +27,6 @@ def panel_finds_the_examples_fibres() -> None:
         user.press("run")
         results, method = user.panel.logic.results, user.panel.logic.inputs.method
         found, truth = (tensors_of(results.node(one, "tensor")).data for one in (method, TRUTH))
-        error = ecse(found, truth, truth.any(axis=3))
+        error = ecse(found, truth, np.asarray(truth.any(axis=3)))
         expect(error < _MOST_DIRECTION_ERROR, f"{method} has a direction error of {error:.2f}")
         expect(fibres_of(results.node(method, "fibres")), f"{method} gave no fibres")

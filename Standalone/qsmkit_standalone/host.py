@@ -73,7 +73,10 @@ def load_module(name: str) -> ModuleDescription:
     return description
 
 
-def create_widget(name: str, parent: Any) -> Any:
+def create_widget(name: str, parent: Any = None) -> Any:
+    if parent is None:
+        parent = qt.QWidget()
+        qt.QVBoxLayout(parent)
     widget = getattr(sys.modules[name], f"{name}Widget")(parent)
     widget.setup()
     return widget

@@ -9,7 +9,7 @@ from qsmkit.core.volume import Array, Grid, Shape, Volume
 def dipole_kernel(grid: Grid) -> Array:
     """D(k) = 1/3 − (k·b)² / |k|² for B0 along the unit vector b, and D(0) = 0."""
     along_b0 = np.linalg.inv(grid.affine[:3, :3]) @ np.asarray(grid.b0_direction)
-    kernel = _quadratic_form(grid.shape, np.outer(along_b0, along_b0))
+    kernel = quadratic_form(grid.shape, np.outer(along_b0, along_b0))
     squared = squared_frequency(grid)
     squared[0, 0, 0] = 1
     kernel /= squared
@@ -21,7 +21,7 @@ def dipole_kernel(grid: Grid) -> Array:
 def squared_frequency(grid: Grid) -> Array:
     """|k|² in mm⁻², also on sheared grids."""
     to_index = np.linalg.inv(grid.affine[:3, :3])
-    return _quadratic_form(grid.shape, to_index @ to_index.T)
+    return quadratic_form(grid.shape, to_index @ to_index.T)
 
 
 def difference_symbol(grid: Grid) -> Array:
@@ -61,7 +61,7 @@ def signed_frequencies(shape: Shape) -> list[Array]:
     return [np.where(np.isclose(np.abs(axis), 0.5, rtol=0), 0.0, axis) for axis in frequencies]
 
 
-def _quadratic_form(shape: Shape, matrix: Array) -> Array:
+def quadratic_form(shape: Shape, matrix: Array) -> Array:
     """fᵀ M f over the frequencies f in cycles per voxel."""
     frequencies, signed = index_frequencies(shape), signed_frequencies(shape)
 

@@ -9,7 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import index_frequencies, signed_frequencies, squared_frequency
+from qsmkit.core.kspace import (
+    index_frequencies,
+    quadratic_form,
+    signed_frequencies,
+    squared_frequency,
+)
 from qsmkit.core.threads import in_slabs
 from qsmkit.core.volume import Array, Grid
 from qsmkit.sti import algebra
@@ -95,11 +100,31 @@ class TensorModel:
         return images
 
 
-def _forms(grid: Grid, dyads: Array, size: int) -> Array:
+def single_field(grid: Grid, direction: Array, tensor: Array) -> Array:
+    """A χ once, for one direction. It needs no numba, so Slicer can simulate its example."""
+    fft, squared = RealFft(grid.shape), squared_frequency(grid)
+    squared[0, 0, 0] = np.inf
+    image, spectrum, total = fft.new_image(), fft.new_spectrum(), fft.new_spectrum()
+    (matrices,) = _matrices(grid, dyads_of(direction[None]), len(tensor))
+    for coefficient, matrix in zip(tensor, matrices, strict=True):
+        image[...] = coefficient
+        fft.forward(image, spectrum)
+        total += spectrum * quadratic_form(grid.shape, (matrix + matrix.T) / 2)
+    total /= squared * np.float32(fft.size)
+    fft.inverse(total, image)
+    return image
+
+
+def _matrices(grid: Grid, dyads: Array, size: int) -> Array:
     """For each dyad H and basis matrix B, the kernel times |k|² as a form in index frequencies."""
     products = np.einsum("cij,njk->ncik", algebra.BASIS[:size], dyads)
     traces = np.einsum("ncii->nc", products)[..., None, None]
     to_index = np.linalg.inv(grid.affine[:3, :3])
-    matrices = to_index @ (traces / 3 * np.eye(3) - products) @ to_index.T
+    return np.asarray(to_index @ (traces / 3 * np.eye(3) - products) @ to_index.T)
+
+
+def _forms(grid: Grid, dyads: Array, size: int) -> Array:
+    """`_matrices` as six numbers each."""
+    matrices = _matrices(grid, dyads, size)
     folded = (matrices + matrices.swapaxes(-1, -2)) / (1 + np.eye(3))
     return np.ascontiguousarray(algebra.from_matrices(folded), np.float32)

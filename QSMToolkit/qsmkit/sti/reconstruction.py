@@ -18,7 +18,7 @@ from qsmkit.core.volume import Array, Volume
 from qsmkit.io.directions import unit_directions
 from qsmkit.sti import algebra
 from qsmkit.sti.maps import TensorMaps
-from qsmkit.sti.model import TensorModel, dyads_of
+from qsmkit.sti.model import single_field
 from qsmkit.sti.orientations import Orientations
 from qsmkit.sti.problem import TensorProblem
 from qsmkit.sti.spread import DEFAULT_METHOD, Spread, tensor_methods
@@ -98,8 +98,7 @@ def simulate_tensor_field(tensor: Volume, b0_direction: ArrayLike) -> Volume:
     direction, turned = unit_directions(b0_direction, "B0 direction")[:1], upright(tensor)
     box = _box_around(turned.with_data(np.ones(turned.grid.shape, np.bool_)), 2)
     coefficients = np.array([box.crop(image) for image in algebra.to_coefficients(turned.data)])
-    model = TensorModel(box.grid, dyads_of(direction), len(coefficients))
-    field = box.embed(model.forward(coefficients)[0])
+    field = box.embed(single_field(box.grid, direction[0], coefficients))
     placed = Volume(field, turned.affine, b0_direction=tuple(direction[0]), name="simulated field")
     return turned_like(placed, tensor.grid)
 

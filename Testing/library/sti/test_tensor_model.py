@@ -7,7 +7,7 @@ import qsmkit
 from qsmkit.core.kspace import dipole_kernel
 from qsmkit.core.volume import Grid
 from qsmkit.sti import algebra, eigen, scores
-from qsmkit.sti.model import TensorModel, dyads_of
+from qsmkit.sti.model import TensorModel, dyads_of, single_field
 from qsmkit.sti.phantoms.fibres import voxel_centres
 from qsmkit.sti.problem import TensorProblem
 from qsmkit.sti.wavelets import Wavelets, low_pass
@@ -121,3 +121,13 @@ def test_the_wavelets_are_db4_and_orthogonal():
     coefficients = wavelets.forward(image)
     assert np.linalg.norm(coefficients) == pytest.approx(np.linalg.norm(image), rel=1e-5)
     np.testing.assert_allclose(wavelets.inverse(coefficients), image, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [6, 9])
+def test_a_single_field_is_that_of_the_model(size):
+    random, sheared = np.random.default_rng(0), np.diag([1.0, 1.5, 2.0, 1.0])
+    sheared[:3, :3] += 0.2 * random.normal(size=(3, 3))
+    grid, direction = Grid((8, 9, 10), sheared, (0, 0, 1)), np.array([0.36, 0.48, 0.8])
+    tensor = random.normal(size=(size, *grid.shape)).astype(np.float32)
+    (expected,) = TensorModel(grid, dyads_of(direction[None]), size).forward(tensor)
+    assert np.allclose(single_field(grid, direction, tensor), expected, atol=1e-5)
