@@ -67,11 +67,11 @@ def test_reload_leaves_the_old_panel_deaf_and_a_new_one_that_passes(user, module
 
 
 def test_the_check_script_reports_a_wrong_result_and_an_error_in_a_slot(user, monkeypatch, capfd):
-    from DipoleletViewerLib.panel.panel import ViewerPanel
+    from DipoleletViewerLib.panel import panel
 
     def slot_fails():
         with monkeypatch.context() as patch:
-            patch.setattr(ViewerPanel, "open", lambda *_: 1 / 0)
+            patch.setattr(panel, "example_field", lambda *_: 1 / 0)
             dict(check_desktop.self_tests("DipoleletViewer")).popitem()[1]()
 
     def result_is_wrong():

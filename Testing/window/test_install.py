@@ -9,6 +9,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.install import folders, packages, pip_output
 from QSMToolkitLib.install.packages import Package
 
@@ -33,7 +34,7 @@ def cache(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def wheels(opened, cache, tmp_path, monkeypatch):
+def wheels(user, cache, tmp_path, monkeypatch):
     """All that pip can see."""
     folder = tmp_path / "wheels"
     folder.mkdir()
@@ -42,7 +43,7 @@ def wheels(opened, cache, tmp_path, monkeypatch):
     monkeypatch.setattr(packages, "REQUIRED", (SAMPLE,))
     monkeypatch.setattr(packages, "OPTIONAL", (EXTRA,))
     yield folder
-    jobs = opened.panel.jobs
+    jobs = user.panel.jobs
     jobs.stop()
     jobs.install_dialog.widget._native.setParent(None)
     jobs.install_dialog = None
@@ -56,6 +57,14 @@ def damage(name, code):
 
 def until_asked(user, button="reconstruct"):
     user.click(button)
+    user.wait_until(lambda: user.panel.jobs.is_installing)
+    return user.find("installReason").text()
+
+
+def start_with_damaged_numpy(user, code):
+    """The worker then fails as it starts, whatever its job."""
+    damage("numpy", code)
+    user.panel.jobs.run("sources", Parcel(), lambda _: None)
     user.wait_until(lambda: user.panel.jobs.is_installing)
     return user.find("installReason").text()
 
@@ -101,43 +110,50 @@ def test_refusal_failures_and_success(opened, wheels, cache):
     assert not opened.find("offerInstall").isVisible()
 
 
-def test_under_ctest_a_self_test_skips_what_needs_an_install(opened, wheels, monkeypatch):
+def test_under_ctest_a_self_test_skips_what_needs_an_install(user, wheels, monkeypatch):
     from QSMToolkitLib.rehearsal import Rehearsal
 
-    damage("numba", "raise ImportError")
+    rehearsal = Rehearsal("DipoleletViewer")
+    start_with_damaged_numpy(user, "raise ImportError")
     monkeypatch.setattr(sys, "argv", ["Slicer", "--testing"])
     with pytest.raises(unittest.SkipTest, match="nobody is here to consent"):
-        Rehearsal("DipoleletViewer").press("reconstruct")
-    assert not opened.panel.jobs.busy
+        rehearsal.wait()
+    assert not user.panel.jobs.busy
 
 
-def test_an_install_elsewhere_ends_the_asking(opened, wheels):
-    damage("numba", "raise ImportError")
-    until_asked(opened)
-    opened.click("decline")
+def test_an_install_elsewhere_ends_the_asking(user, wheels):
+    start_with_damaged_numpy(user, "raise ImportError")
+    user.click("decline")
     folders.put_in_use(folders.new_staging_folder())
-    opened.click("offerInstall")
-    assert opened.message.startswith("The packages are installed")
-    assert not opened.panel.jobs.is_installing
+    user.click("offerInstall")
+    assert user.message.startswith("The packages are installed")
+    assert not user.panel.jobs.is_installing
 
 
-def test_an_optional_package_is_ticked_for_the_step_that_needs_it(opened, wheels):
-    damage("numba", "import extra")
-    assert "This step needs extra" in until_asked(opened)
-    assert "About 32 MB" in opened.find("installTotal").text()
-    opened.click("install.extra")
-    assert "About 2 MB" in opened.find("installTotal").text()
-    opened.scene.Clear(0)
-    assert not opened.find("installDialog").isVisible()
+def test_an_optional_package_is_ticked_for_the_step_that_needs_it(user, wheels):
+    assert "This step needs extra" in start_with_damaged_numpy(user, "import extra")
+    assert "About 32 MB" in user.find("installTotal").text()
+    user.click("install.extra")
+    assert "About 2 MB" in user.find("installTotal").text()
+    user.scene.Clear(0)
+    assert not user.find("installDialog").isVisible()
 
 
-def test_a_worker_that_cannot_start_and_a_folder_that_cannot_be_made(opened, wheels, monkeypatch):
-    damage("numpy", "def truncated(")
-    assert "do not work (SyntaxError" in until_asked(opened)
+def test_a_light_job_does_not_ask_again_after_a_refusal(user, wheels):
+    start_with_damaged_numpy(user, "raise ImportError")
+    user.click("decline")
+    user.panel.jobs.say()
+    user.panel.jobs.run("sources", Parcel(), lambda _: None, is_light=True)
+    user.settle()
+    assert user.find("offerInstall").isVisible()
+
+
+def test_a_worker_that_cannot_start_and_a_folder_that_cannot_be_made(user, wheels, monkeypatch):
+    assert "do not work (SyntaxError" in start_with_damaged_numpy(user, "def truncated(")
     blocked = wheels / "a file"
     blocked.touch()
     monkeypatch.setenv("QSMKIT_CACHE", str(blocked))
-    assert failed_install(opened).startswith(f"{blocked}: File exists. Make it writable")
+    assert failed_install(user).startswith(f"{blocked}: File exists. Make it writable")
 
 
 def test_the_newest_install_counts_and_abandoned_ones_go(cache):
