@@ -18,6 +18,11 @@ install-check: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system --tests
 	xvfb-run -a $(BIN)/python Utilities/check_install.py wheel sdist git
 
+# Large, so only CI installs it unasked. Without it, the test of training is skipped.
+.PHONY: train-extra
+train-extra: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check torch==2.13.0 onnx
+
 lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

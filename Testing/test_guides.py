@@ -8,10 +8,7 @@ from pathlib import Path
 import qsmkit
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = [
-    *DOCS.glob("tutorials/*.md"),
-    *(DOCS / f"{n}.md" for n in ("modules", "releasing", "architecture")),
-]
+PAGES = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
 
 
 def anchors(page):
@@ -20,9 +17,9 @@ def anchors(page):
 
 
 def test_links_and_pictures_exist():
+    assert len(PAGES) > 15
     for page in PAGES:
-        links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
-        assert links, page
+        links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
         for name, anchor in links:
             target = page.parent / name if name else page
             assert target.exists(), (page, name)

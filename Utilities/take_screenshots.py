@@ -103,6 +103,17 @@ def denoise(window: MainWindow) -> None:
     capture(window, "r2star")
 
 
+def tensors(window: MainWindow) -> None:
+    open_example(window, "STIModule")
+    press(window, "run")
+    capture(window, "tensors")
+    control(window, "tensor.method").setCurrentText("least-squares")
+    control(window, "beside").setCurrentText("deepsti")
+    control(window, "Method").collapse(True)
+    press(window, "run")
+    capture(window, "tensors-compared")
+
+
 def install_dialog(window: MainWindow) -> None:
     from QSMToolkitLib.install.dialog import InstallDialog  # It needs the window's `qt`.
 
@@ -120,6 +131,7 @@ def take_all() -> None:
     mapping(window)
     streaks(window)
     denoise(window)
+    tensors(window)
     install_dialog(window)
     window.close()
     window.session.close()

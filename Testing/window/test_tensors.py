@@ -160,6 +160,14 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
     assert listed.shown("Red3").GetName().startswith("Residual 3 (least-squares)")
 
 
+def test_a_viewer_that_was_only_just_made_still_takes_the_companions(listed):
+    viewer, (field, *others) = listed.window.modules.widgets["DipoleletViewer"], listed.logic.fields
+    viewer.panel._watch.reload()  # As its constructor does, which Slicer calls on first use.
+    viewer.showField(field, companions=others[:2])
+    listed.settle()
+    assert viewer.panel.logic.companions.volumes == tuple(others[:2])
+
+
 def test_a_thin_spread_and_bad_directions_are_explained(listed, tmp_path):
     choose_row(listed, 5)
     listed.click("remove")
@@ -178,6 +186,15 @@ def test_a_thin_spread_and_bad_directions_are_explained(listed, tmp_path):
     reconstruct(listed, "deepsti")
     assert "number 1 has no B0 direction" in listed.message
     assert not listed.logic.results.methods
+
+
+def test_the_example_keeps_its_truth_while_orientations_are_taken_out(user):
+    user.click("loadExample")
+    choose_row(user, 5)
+    user.click("remove")
+    reconstruct(user, "cosmos")
+    assert user.logic.results.methods == ["cosmos", "truth"]
+    assert user.shown().GetName() == "MMS (cosmos)"
 
 
 def test_field_files_are_registered_before_they_are_reconstructed(user, tmp_path):

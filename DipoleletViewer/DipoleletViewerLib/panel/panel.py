@@ -95,8 +95,8 @@ class ViewerPanel:
             self.logic.companions.choose([])
         self.logic.views.stop_comparing()
         self.show_bands()
-        if companions:
-            self._on_companions(companions)
+        if companions:  # Slicer may have made this panel only now, so it need not be settled.
+            self._compare_with(companions)
 
     def load_example(self) -> None:
         example = example_field(self.logic.store.scene)
@@ -168,7 +168,11 @@ class ViewerPanel:
         self._refresh()
 
     def _on_companions(self, volumes: Sequence[Node]) -> None:
-        if not self._watch.is_unsettled and self._is_current():
+        if not self._watch.is_unsettled:
+            self._compare_with(volumes)
+
+    def _compare_with(self, volumes: Sequence[Node]) -> None:
+        if self._is_current():
             self._act(lambda: self.logic.set_companions(volumes))
             self._fit_timer.start()
 

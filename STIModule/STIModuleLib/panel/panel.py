@@ -65,7 +65,7 @@ class TensorPanel:
         self._nodes_timer = basics.single_shot_timer(50, self._refresh)
         self._watch.observations.add(scene, scene.NodeRemovedEvent, self._nodes_timer.start)
         for selector in self._regions.values():
-            selector.currentNodeIDChanged.connect(lambda: self._on_change())
+            basics.when_chosen(selector, self._on_change)
         self._watch.reload()
         self._restore()
 

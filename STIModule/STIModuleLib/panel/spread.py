@@ -12,7 +12,7 @@ from QSMToolkitLib.widgets.basics import named
 from QSMToolkitLib.widgets.plots import BLUE
 
 _SIDE, _RADIUS, _DOT = 170, 68, 8
-_TOOLTIP = "B0 for each orientation, seen from above the head. Rings mark the tilt from upright."
+_TOOLTIP = "B0 for each orientation, seen from above the head. The outer ring is at the tilt shown."
 
 
 class SpreadPicture:
@@ -43,8 +43,8 @@ class SpreadPicture:
                 radius = _RADIUS * rings / 2
                 painter.setPen(qt.QColor("#c8c8c8"))
                 painter.drawEllipse(qt.QPointF(middle, middle), radius, radius)
-                painter.setPen(qt.QColor("#666666"))
-                write(middle + 0.7 * radius + 10, middle - 0.7 * radius - 6, f"{rings * ring}°")
+            painter.setPen(qt.QColor("#666666"))
+            write(_SIDE - 22, 22, f"{2 * ring}°")
             for letter, right, front in (("R", 1, 0), ("L", -1, 0), ("A", 0, 1), ("P", 0, -1)):
                 write(middle + right * (_RADIUS + 9), middle - front * (_RADIUS + 9), letter)
             painter.setPen(qt.QColor(BLUE))

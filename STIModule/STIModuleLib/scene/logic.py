@@ -20,14 +20,12 @@ from STIModuleLib.scene.results import TRUTH, Results
 from STIModuleLib.scene.state import STATE_VERSION, Inputs, Position
 from STIModuleLib.scene.tensor_nodes import fibres_of, tensors_of
 
+_EXAMPLE = "Example fields"
 _EXPLAINED = {"measured": "Measured field", "simulated": "Simulated field", "residual": "Residual"}
 
 
 class TensorLogic:
-    """`aligned` is the worker's answer for the inputs of its `signature`.
-
-    The nodes of one set of inputs share a folder, and are left alone once the inputs change.
-    """
+    """The nodes of one set of inputs share a folder, and are left alone once the inputs change."""
 
     def __init__(self, scene: Any, application_logic: Any) -> None:
         self.store = Store(scene, "STIModule", STATE_VERSION)
@@ -56,6 +54,7 @@ class TensorLogic:
 
     @property
     def aligned(self) -> dict[str, Any]:
+        """What the worker said of the registration, if that was of the present inputs."""
         is_current = self._aligned.get("signature") == self.inputs.signature
         count = len(self._aligned.get("directions", ()))
         kept = all(self.store.reference(f"Registered {n}") is not None for n in range(count))
@@ -112,7 +111,7 @@ class TensorLogic:
         self.show_field(0, fit=True)
 
     def show_field(self, index: int, *, fit: bool = False) -> None:
-        """Over the first, so that stepping through the table shows how well they agree."""
+        """In place of the last one, so that stepping through them shows how well they agree."""
         if index < len(self.fields):
             is_first = self.views.shown() is None
             self.views.stop_comparing()
@@ -158,7 +157,7 @@ class TensorLogic:
 
     def explanation_request(self, method: str, index: int) -> Parcel:
         volumes = {"tensor": self._tensor(method), "field": self._field(self.fields[index])}
-        return Parcel({"direction": self.results.record(method)["directions"][index]}, volumes)
+        return Parcel({"direction": (self.directions or [])[index]}, volumes)
 
     def take_explanation(self, method: str, index: int, result: Parcel) -> list[Node]:
         """The measured field, the simulated one and the residual."""
@@ -185,6 +184,7 @@ class TensorLogic:
         self.set_inputs(replace(self.inputs, positions=tuple(positions), regions={}))
         tracking = self.inputs.tracking.to_dict()
         self.take_result(described(example.truth))
+        self.store.set_references(_EXAMPLE, (position.node for position in positions))
         fibres = packed(track_fibres(example.truth, **tracking))
         self.take_fibres(TRUTH, Parcel({**fibres.values, "tracking": tracking}, fibres.volumes))
 
@@ -211,7 +211,8 @@ class TensorLogic:
             registered = [*range(len(self._aligned.get("directions", ()))), "mask", "csf"]
             for role in (*(f"Registered {one}" for one in registered), *_EXPLAINED.values()):
                 self.store.set_reference(role, None)
-            self.results.let_go()
+            example = self.store.references(_EXAMPLE)
+            self.results.let_go(keep_truth=all(p.node in example for p in self.inputs.positions))
             name = nodes.unused_folder_name(self.store.scene, "Tensors")
             self._aligned, self._folder = {}, [self.inputs.signature, name]
             self.set_inputs(self.inputs)

@@ -48,10 +48,10 @@ class Results:
     def record(self, method: str) -> Mapping[str, Any]:
         return nodes.provenance(self.node(method, "tensor"))
 
-    def let_go(self) -> None:
+    def let_go(self, *, keep_truth: bool) -> None:
         """The nodes stay in the scene, and later results get new ones."""
         self._show_fibres_of(None)
-        for method in (*tensor_methods(), TRUTH):
+        for method in (*tensor_methods(), *(() if keep_truth else (TRUTH,))):
             for role in _NODES:
                 self._store.set_reference(f"Result {method} {role}", None)
 
