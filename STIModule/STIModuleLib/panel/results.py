@@ -16,6 +16,7 @@ from STIModuleLib.scene.logic import TensorLogic
 from STIModuleLib.scene.results import SHOWN
 
 _VIEWER = "DipoleletViewer"
+_SCALAR = "cosmos"
 _ALONE = "Nothing"
 _KEY = "Red runs left-right, green front-back, blue head-foot. Brighter is more anisotropic."
 
@@ -74,6 +75,7 @@ class ResultSection:
         """Set the boxes to what a scene that was just loaded shows."""
         logic = self._logic
         self.refresh()
+        _choose(self._map, SHOWN["colour"])
         for index, box in enumerate((self._first, self._second)):
             shown = logic.views.shown(index) if index < logic.views.rows else None
             _choose(box, "")
@@ -88,9 +90,7 @@ class ResultSection:
         self.refresh()
         if method:
             _choose(self._first, method)
-            fibres = self._logic.results.node(method, "fibres")
-            if fibres is None and self._role == "colour":
-                _choose(self._map, SHOWN["mms"])
+            _choose(self._map, SHOWN["mms" if method == _SCALAR else "colour"])
         views, second = self._logic.views, self._second.currentText
         rows, methods = views.rows, [self.method] + [second] * (second not in (_ALONE, self.method))
         self._logic.results.show(methods, self._role)

@@ -96,5 +96,7 @@ def test_scan_folders_are_mapped_and_registered(raw, raw_folder, tmp_path):
     assert main(["sti", str(raw_folder), str(tmp_path / "b"), "--out", str(tmp_path / "out")]) == 0
     record = json.loads((tmp_path / "out/tensor.json").read_text())
     assert degrees_between(np.array(record["B0DirectionsRAS"][1]), matrix[2, :3]) < 0.5
+    # The turned copy has the wrong field for its B0, so the map is judged without it.
+    assert main(["sti", str(raw_folder), "--out", str(tmp_path / "out")]) == 0
     mms, mask = (qsmkit.read_volume(tmp_path / f"out/{n}.nii.gz") for n in ("mms", "tensor-mask"))
-    assert np.corrcoef(mms.data[mask.data > 0], raw.chi.data[mask.data > 0])[0, 1] > 0.6
+    assert np.corrcoef(mms.data[mask.data > 0], raw.chi.data[mask.data > 0])[0, 1] > 0.8
