@@ -154,6 +154,19 @@ def test_deepsti_keeps_the_detail_of_a_fine_scan():
     assert maps.figures["template"] == 0
 
 
+def test_deepsti_favours_neither_side_of_the_head():
+    truth, _ = blob((24, 24, 24), affine((2, 2, 2), origin=(-23, -23, -23)))
+    fields, mirror = fields_of(truth, hemisphere(2)), np.array([-1, 1, 1])
+    flipped = [field.with_data(field.data[::-1]) for field in fields]
+    own = qsmkit.reconstruct_tensor(qsmkit.prepare_orientations(fields, truth.mask))
+    other = qsmkit.reconstruct_tensor(
+        qsmkit.prepare_orientations(flipped, truth.mask, hemisphere(2) * mirror)
+    )
+    np.testing.assert_allclose(
+        other.tensor.data[::-1] * algebra.outer(mirror), own.tensor.data, atol=1e-5
+    )
+
+
 def test_the_lattice_keeps_smooth_values_and_turns_directions_with_the_array():
     grid = Grid((40, 48, 24), affine((1, 1, 2.2), (30, 0, 0)))
     fields, mask = np.ones((1, *grid.shape), np.float32), np.ones(grid.shape, bool)

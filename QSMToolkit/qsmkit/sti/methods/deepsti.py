@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from qsmkit.core.notices import Note
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
-from qsmkit.core.volume import Array
 from qsmkit.sti.deep.lattice import Lattice
 from qsmkit.sti.deep.network import Network
 from qsmkit.sti.deep.steps import STEPS, Steps
 from qsmkit.sti.deep.template import Pose, place
+from qsmkit.sti.deep.unrolled import averaged_runs
 from qsmkit.sti.problem import TensorMethod, TensorProblem, TensorSolution
 from qsmkit.sti.spread import Spread
 
@@ -42,24 +42,14 @@ def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) ->
     template = None
     if settings.template == "auto" and pose.is_brain:
         template = place(network.template, pose, coarse.mask, coarse.grid)
-    tensor = lattice.restored(unrolled(coarse, template, network, portion(progress, 0.05, 0.85)))
+    tensor = lattice.restored(
+        averaged_runs(coarse, template, network, portion(progress, 0.05, 0.85))
+    )
     progress(0.85, "Fitting the fields")
     tensor *= problem.mask
     tensor += Steps(problem).step(tensor, _STILL_UNKNOWN)
     figures = {"iterations": STEPS, "template": float(template is not None)}
     return TensorSolution(tensor, figures, _notices(problem, settings, pose))
-
-
-def unrolled(
-    problem: TensorProblem, template: Array | None, network: Network, progress: Progress
-) -> Array:
-    steps = Steps(problem)
-    estimate = steps.start(template)
-    for step in range(STEPS):
-        share = portion(progress, step / STEPS, (step + 1) / STEPS)
-        conditions = steps.conditions(step, has_template=template is not None)
-        estimate = network.apply(steps.images(estimate, template), conditions, problem.mask, share)
-    return estimate
 
 
 def _notices(problem: TensorProblem, settings: DeepSettings, pose: Pose) -> tuple[str, ...]:
