@@ -21,6 +21,7 @@ from qsmkit.sti import algebra
 from qsmkit.sti.phantoms.fibres import Fibres, grid_around, read_fibres, voxel_centres, warped
 from qsmkit.sti.phantoms.tensors import random_directions, scaled_anisotropy, tensor_of, with_noise
 from qsmkit.sti.phantoms.tissues import read_tissues, typical_mms
+from qsmkit.sti.scores import ecse
 from qsmkit.sti.spread import tensor_methods
 
 _TARGETS = {6: 0.12, 3: 0.15, 1: 0.20}
@@ -60,6 +61,10 @@ class Phantom:
         maps = qsmkit.reconstruct_tensor(found, method, force=True, **masks, **settings)
         return qsmkit.tensor_scores(maps, self.truth.tensor)
 
+    def direction_error(self, found: qsmkit.Orientations, template: str) -> float:
+        maps = qsmkit.reconstruct_tensor(found, "deepsti", template=template)
+        return ecse(maps.tensor.data, self.truth.tensor.data, self.fibres.mask)
+
 
 def _subjects() -> list[Fibres]:
     """Those that QSMKIT_OTHER_DTI lists, as folders of FA.nii.gz and V1.nii.gz."""
@@ -76,10 +81,10 @@ def _phantoms(voxel_mm: float, myelin: bool) -> list[Phantom]:
 
 
 def _acquisitions(
-    count: int, voxel_mm: float, *, myelin: bool = True
+    count: int, voxel_mm: float, *, myelin: bool = True, sets: int = _SETS
 ) -> Iterator[tuple[Phantom, qsmkit.Orientations]]:
     for subject, phantom in enumerate(_phantoms(voxel_mm, myelin)):
-        for number in range(_SETS):
+        for number in range(sets):
             directions = random_directions(
                 count, 25, np.random.default_rng([subject, count, number])
             )
@@ -129,15 +134,16 @@ def deepsti_conditions() -> Iterator[Figure]:
     cases = {
         "1 mm": (1.0, True, "auto"),
         "1.5 mm": (1.5, True, "auto"),
-        "2.5 mm": (2.5, True, "auto"),
+        "2 mm": (2.0, True, "auto"),
         "2 mm, no template": (2.0, True, "off"),
         "2 mm, another head's white matter": (2.0, False, "auto"),
+        "2.5 mm": (2.5, True, "auto"),
     }
     for case, (voxel_mm, myelin, template) in cases.items():
         for count in _TARGETS:
-            scanned = _acquisitions(count, voxel_mm, myelin=myelin)
-            rows = [one.scores(found, "deepsti", template=template) for one, found in scanned]
-            yield Figure(f"deepsti, {case}, {count} orientations: ECSE", mean_of(rows, "ECSE"))
+            scanned = _acquisitions(count, voxel_mm, myelin=myelin, sets=1)
+            errors = [phantom.direction_error(found, template) for phantom, found in scanned]
+            yield Figure(f"deepsti, {case}, {count} orientations: ECSE", float(np.mean(errors)))
 
 
 def well_spread() -> Iterator[Figure]:

@@ -84,9 +84,7 @@ def _train(options: argparse.Namespace) -> None:
                 or state.rounds_done == options.rounds
             ):
                 errors = [validation_error(example, state.averaged) for example in checks]
-                if all(sum(errors) < sum(earlier[1:]) for earlier in state.history):
-                    state.export(options.out / "deepsti.onnx")
-                state.history.append([state.rounds_done, *errors])
+                state.export(options.out / "deepsti.onnx")
                 line += "".join(
                     f", ECSE {e:.3f} at {n}" for e, n in zip(errors, COUNTS, strict=True)
                 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -24,15 +24,11 @@ _WEIGHT_DECAY = 0.03
 
 @dataclass(eq=False)
 class Checkpoint:
-    """`averaged` follows `network` over its last batches, and is the one that is used and shipped.
-
-    `history` has a row for each validation: the round, then ECSE by number of orientations.
-    """
+    """`averaged` follows `network` over its last batches, and is the one that is used."""
 
     seed: int
     template: Array
     rounds_done: int = 0
-    history: list[list[float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         torch.manual_seed(self.seed)
@@ -53,9 +49,7 @@ class Checkpoint:
         for name, optimiser in self.optimisers.items():
             for index, state in optimiser.state_dict()["state"].items():
                 arrays |= {f"{name}/{index}/{key}": value for key, value in state.items()}
-        arrays |= {
-            key: getattr(self, key) for key in ("seed", "template", "rounds_done", "history")
-        }
+        arrays |= {key: getattr(self, key) for key in ("seed", "template", "rounds_done")}
         with staged_outputs(path.parent) as staging:
             np.savez(staging / path.name, version=_VERSION, **arrays)
 
@@ -79,8 +73,7 @@ class Checkpoint:
             keys = [key for key in stored if key.startswith(prefix)]
             return {key.removeprefix(prefix): torch.from_numpy(stored[key]) for key in keys}
 
-        history = stored["history"].tolist()
-        restored = cls(int(stored["seed"]), stored["template"], int(stored["rounds_done"]), history)
+        restored = cls(int(stored["seed"]), stored["template"], int(stored["rounds_done"]))
         restored.network.load_state_dict(under("network/"))
         restored.averaged.load_state_dict(under("averaged/"))
         for name, optimiser in restored.optimisers.items():

@@ -1,4 +1,4 @@
-"""Fixed problems, in the paper's conditions, that say when training has stopped helping."""
+"""Fixed problems, in the paper's conditions, that show whether training still helps."""
 
 from qsmkit.core.volume import Array
 from qsmkit.sti import algebra
