@@ -97,6 +97,7 @@ def test_scan_folders_are_mapped_and_registered(raw, raw_folder, tmp_path):
     record = json.loads((tmp_path / "out/tensor.json").read_text())
     assert degrees_between(np.array(record["B0DirectionsRAS"][1]), matrix[2, :3]) < 0.5
     # The turned copy has the wrong field for its B0, so the map is judged without it.
-    assert main(["sti", str(raw_folder), "--out", str(tmp_path / "out")]) == 0
+    scalar = ["--method", "cosmos", "--force", "--out", str(tmp_path / "out")]
+    assert main(["sti", str(raw_folder), *scalar]) == 0
     mms, mask = (qsmkit.read_volume(tmp_path / f"out/{n}.nii.gz") for n in ("mms", "tensor-mask"))
     assert np.corrcoef(mms.data[mask.data > 0], raw.chi.data[mask.data > 0])[0, 1] > 0.8

@@ -154,6 +154,13 @@ def test_deepsti_keeps_the_detail_of_a_fine_scan():
     assert maps.figures["template"] == 0
 
 
+def test_deepsti_does_not_run_away_on_a_clean_field_with_a_wrong_direction(ball):
+    truth = ball[0]
+    fields = fields_of(truth, hemisphere(6)[5:])
+    maps = qsmkit.reconstruct_tensor(qsmkit.prepare_orientations(fields, truth.mask, [[0, 0, 1]]))
+    assert np.abs(maps.tensor.data).max() < 2 * truth.msa.data.max()
+
+
 def test_deepsti_favours_neither_side_of_the_head():
     truth, _ = blob((24, 24, 24), affine((2, 2, 2), origin=(-23, -23, -23)))
     fields, mirror = fields_of(truth, hemisphere(2)), np.array([-1, 1, 1])

@@ -34,11 +34,12 @@ class Steps:
     50, so four plain steps would leave the weak components nearly untouched.
     """
 
-    def __init__(self, problem: TensorProblem) -> None:
+    def __init__(self, problem: TensorProblem, least_noise: float = 0.0) -> None:
+        """`least_noise` is in ppm mm^1.5."""
         self._problem = problem
         self._model = TensorModel(problem.grid, problem.dyads)
         noise = max(problem.noise, _LEAST_NOISE * problem.level, 1e-5)
-        self._noise = noise * np.sqrt(problem.grid.voxel_volume)
+        self._noise = max(noise * np.sqrt(problem.grid.voxel_volume), least_noise)
 
     def start(self, template: Array | None) -> Array:
         """The estimate before the first step: the template, or else zero."""

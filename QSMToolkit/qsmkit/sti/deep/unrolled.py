@@ -12,6 +12,8 @@ from qsmkit.sti.deep.steps import STEPS, Steps
 from qsmkit.sti.problem import TensorProblem
 
 _MIRROR = np.diag([-1.0, 1, 1, 1])
+# In ppm mm^1.5. Training held few cleaner scans, and told of one, the network can run away.
+_LEAST_NOISE = 0.002
 
 
 def averaged_runs(
@@ -36,7 +38,7 @@ def averaged_runs(
 def _run(
     problem: TensorProblem, template: Array | None, network: Network, progress: Progress
 ) -> Array:
-    steps = Steps(problem)
+    steps = Steps(problem, _LEAST_NOISE)
     estimate = steps.start(template)
     total = np.zeros_like(estimate)
     for step in range(STEPS):
