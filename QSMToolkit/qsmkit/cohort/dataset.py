@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.errors import InputError, unreadable
 from qsmkit.io.scans.images import PAIRS, natural_order
 from qsmkit.io.scans.names import image_stem, is_bids, parse_name
 
@@ -183,5 +183,4 @@ def _entries(folder: Path) -> list[Path]:
             p.is_symlink() and not p.exists() for p in (folder, folder.parent)
         ):
             return []
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(folder, cause, "Check the path and its permissions") from error
+        raise unreadable(folder, error) from error

@@ -20,3 +20,8 @@ class MissingPackage(InputError):
 
 class Cancelled(Exception):
     """Raised by a progress callback to stop the work that called it."""
+
+
+def unreadable(path: object, error: OSError) -> InputError:
+    cause = f"it cannot be opened ({error.strerror})"
+    return InputError(path, cause, "Check the path and its permissions")

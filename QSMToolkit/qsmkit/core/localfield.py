@@ -83,7 +83,7 @@ def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tu
         )
     require_memory(volume.name, volume.data.shape, _BYTES_PER_VOXEL)
     notices += [f"Field: {notice}" for notice in volume.notices]
-    finite = _finite(volume.data)
+    finite = has_value(volume.data)
     inside = volume.data != 0 if mask is None else mask_on_grid(mask, volume.grid, notices)
     if dropped := np.count_nonzero(inside & ~finite):
         notices.append(f"{dropped} voxels that are NaN or infinite were dropped from the mask.")
@@ -144,7 +144,7 @@ def _combined_magnitude(
     factors = echo_times if len(echo_times) == len(echoes) else np.ones(len(echoes))
     combined, dropped = np.zeros(echoes.shape[1:], np.float32), 0
     for echo, factor in zip(echoes, factors, strict=True):
-        finite = _finite(echo)
+        finite = has_value(echo)
         dropped += int(np.count_nonzero(~finite))
         np.hypot(
             combined, np.where(finite, echo, 0) * np.float32(factor / max(factors)), out=combined
@@ -176,7 +176,7 @@ def three_dimensional(volume: Volume) -> Volume:
     return volume.with_data(data.reshape((*data.shape, 1, 1, 1)[:3]))
 
 
-def _finite(data: Array) -> Array:
+def has_value(data: Array) -> Array:
     return np.asarray(np.abs(data) < np.float32(_LARGEST_VALUE))
 
 

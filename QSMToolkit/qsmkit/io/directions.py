@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.errors import InputError, unreadable
 from qsmkit.core.volume import Array
 
 _REMEDY = "Write one direction per line, as three numbers: right, anterior, superior"
@@ -34,8 +34,7 @@ def read_directions(path: Path) -> Array:
         with path.open("rb") as stream:
             content = stream.read(_LARGEST_BYTES)
     except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(path, cause, "Check the path and its permissions") from error
+        raise unreadable(path, error) from error
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:  # Only ASCII is used, so any code page will do.

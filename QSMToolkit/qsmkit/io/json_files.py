@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.errors import InputError, unreadable
 
 _LARGEST_BYTES = 10_000_000
 # Strings are matched too, so that nothing inside them is removed.
@@ -21,8 +21,7 @@ def read_json(path: Path, remedy: str) -> dict[str, Any]:
         with path.open("rb") as stream:
             content = stream.read(_LARGEST_BYTES)
     except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(path, cause, "Check the path and its permissions") from error
+        raise unreadable(path, error) from error
     try:
         values = _parse_bytes(content)
     except json.JSONDecodeError as error:

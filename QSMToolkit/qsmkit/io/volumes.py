@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.errors import InputError, unreadable
 from qsmkit.core.volume import Array, Volume
 from qsmkit.io.nifti import read_nifti, read_nifti_header, read_nifti_stored, write_nifti
 from qsmkit.io.outputs import staged_outputs
@@ -55,8 +55,7 @@ def _reading(path: Path) -> Iterator[bool]:
     except FileNotFoundError:
         raise InputError(path, "the file does not exist", "Check the path") from None
     except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(path, cause, "Check the path and its permissions") from error
+        raise unreadable(path, error) from error
     try:
         yield is_nrrd
     except (InputError, MemoryError, ImportError):

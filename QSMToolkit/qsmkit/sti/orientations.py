@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import mask_on_grid, three_dimensional, usable_voxels
+from qsmkit.core.localfield import has_value, mask_on_grid, three_dimensional, usable_voxels
 from qsmkit.core.morphology import without_holes
 from qsmkit.core.notices import Note
 from qsmkit.core.orientation import turned_like
@@ -110,7 +110,7 @@ def separate(fields: Sequence[Volume]) -> list[Volume]:
 
 def support_of(field: Volume) -> Array:
     """Where a field has values. Zeros among its values are values too."""
-    finite = np.abs(field.data) < np.float32(1e12)
+    finite = has_value(field.data)
     return np.asarray(without_holes(finite & (field.data != 0)) & finite)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.errors import InputError, unreadable
 from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Magnitudes, Scan
@@ -159,8 +159,7 @@ def _files_below(folder: Path) -> list[Path]:
         cause, remedy = "it is a file, not a folder", "Give the folder that holds the whole scan"
         raise InputError(folder, cause, remedy) from None
     except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(folder, cause, "Check the path and its permissions") from error
+        raise unreadable(folder, error) from error
     paths = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
