@@ -17,6 +17,8 @@ _FIT_STEPS = 8
 _PADDING_VOXELS = 8
 # A free fit leaves 0.05 or more of an error's own field, and 0.02 or less of a lesion's.
 _FREE_FIT_LIMIT = 0.035
+# With thick slices it takes up a single wrong voxel too, but no part of a lesion is that alone.
+_LEAST_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class LocalFitter:
             return LocalFit(unexplained=0.0, outside=1.0)
         outside = _share(_without(_plane_basis(beyond), values[beyond]), measured)
         unexplained = _share(self._leftover(measured, planes, spot.core, spot.region), measured)
-        if unexplained > outside:
+        if unexplained > outside > _LEAST_OUTSIDE:
             # An outline that caught only part of a lesion fits badly too. Then χ that is free in
             # the whole region takes up the spot's field, which it cannot do for an error.
             leftover = self._leftover(measured, planes, spot.region, spot.region)

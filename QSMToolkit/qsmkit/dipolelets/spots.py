@@ -46,7 +46,8 @@ class Outliner:
 
     def __init__(self, detail: Array, mask: Array) -> None:
         self._size = np.abs(detail)
-        self._floor = _DETAIL_MEDIANS * float(np.median(self._size[mask]))
+        self.median = float(np.median(self._size[mask]))
+        self._floor = _DETAIL_MEDIANS * self.median
         self._mask = mask
         self._free = mask.copy()
 
