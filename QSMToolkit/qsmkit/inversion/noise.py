@@ -27,7 +27,8 @@ class Noise:
     `level` is the near-cone signal of the two finest scales. `sd` is that of the white noise
     which would give the finest one, and `weighted_sd` the same for the field times its weight.
     `model_error` is what the second scale holds beyond that noise, on the same footing: in a
-    living brain, anisotropy and microstructure. `offset` and `spread` are the field's own median
+    living brain, anisotropy and microstructure. `contrast` is what that scale holds beyond the
+    noise far from the cone, which is anatomy. `offset` and `spread` are the field's own median
     and sd. `mean_weight`, which has no unit, is the mean square precision.
     """
 
@@ -35,6 +36,7 @@ class Noise:
     sd: float
     weighted_sd: float
     model_error: float
+    contrast: float
     mean_weight: float
     offset: float
     spread: float
@@ -46,7 +48,7 @@ class Noise:
 
     @property
     def misfit(self) -> float:
-        """`level`, raised for the model error. Quadratic regularisers and `auto` follow it.
+        """`level`, raised for the model error. Quadratic regularisers follow it.
 
         A small model error hardly counts, since more smoothing would cost dark lesions contrast.
         """
@@ -84,6 +86,7 @@ def _measure(problem: Problem) -> Noise:
         sd=sd,
         weighted_sd=robust_sd(fine * precision) / gains[0],
         model_error=math.sqrt(max(near_sd**2 - sd**2 - (_LEAKAGE * far_sd) ** 2, 0)),
+        contrast=math.sqrt(max(far_sd**2 - sd**2, sd**2 / 4)),
         mean_weight=float(np.square(precision).mean()),
         offset=float(offset),
         spread=robust_sd(centred.take(voxels)),

@@ -28,14 +28,18 @@ def extended_field(problem: Problem) -> Array:
     return np.where(problem.mask, problem.field.data, np.float32(noise_of(problem).offset))
 
 
-def extended_weight(problem: Problem, weight: Array, settings: OutsideSettings) -> Array:
+def extended_weight(
+    problem: Problem, weight: Array, settings: OutsideSettings, weighed: float | None = None
+) -> Array:
     """The data weight, with one for `extended_field` around the mask.
 
     A flat field errs by about the field's spread, and the data by their model error, so the
     ratio weighs the two. It is 0 where there is only noise. Beyond the scan's slab, where the
-    brain may go on, nothing is assumed.
+    brain may go on, nothing is assumed. `weighed` replaces that ratio.
     """
-    trust = {"weighed": noise_of(problem).model_share, "free": 0.0, "flat": 1.0}[settings.outside]
+    if weighed is None:
+        weighed = noise_of(problem).model_share
+    trust = {"weighed": weighed, "free": 0.0, "flat": 1.0}[settings.outside]
     if not trust or problem.surroundings is None:
         return weight
     return np.where(problem.surroundings, np.float32(trust), weight)

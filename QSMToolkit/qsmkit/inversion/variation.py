@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,17 +84,14 @@ def solve_total_variation(
     settings: TvSettings,
     progress: Progress,
     *,
-    usual: float | None = None,
     radians_per_ppm: float | None = None,
     linear_steps: int = 0,
-    finish: Callable[[Array], Array] | None = None,
 ) -> Solution:
     """Minimise ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖M∇χ‖₁, or with `TgvSettings` its second-order form.
 
     With `radians_per_ppm` the data term is the nonlinear one. That is solved in radians with λ
     scaled alike, so that both forms agree for small residuals and λ means the same in both. Its
-    first `linear_steps` use the linear term. `usual` replaces the λ that follows the noise, and
-    `finish` is applied to each map that is handed out.
+    first `linear_steps` use the linear term.
     """
     from qsmkit.inversion.admm import TvAdmm
     from qsmkit.inversion.generalized.admm import TgvAdmm
@@ -135,8 +131,7 @@ def solve_total_variation(
             return solver.step(nonlinear=bool(radians_per_ppm) and solver.steps >= linear_steps)
 
         def chi() -> Array:
-            in_ppm = solver.chi / np.float32(scale)
-            return finish(in_ppm) if finish else in_ppm
+            return solver.chi / np.float32(scale)
 
         def norms() -> Norms:
             residual = residual_norm(problem, weight, solver.chi / scale, radians_per_ppm)
@@ -150,7 +145,7 @@ def solve_total_variation(
             problem, report, step=step, chi=chi, norms=norms, nearness=rule, limits=limits
         )
 
-    solution = solve_at_choice(problem, settings, progress, usual or by_noise, solve)
+    solution = solve_at_choice(problem, settings, progress, by_noise, solve)
     return solution.noting(*edge_notices(problem, settings))
 
 

@@ -13,6 +13,7 @@ from qsmkit.core.errors import InputError
 from qsmkit.core.localfield import LocalField
 from qsmkit.core.memory import require_memory
 from qsmkit.core.methods import Method, method_named, methods_in
+from qsmkit.core.orientation import upright
 from qsmkit.core.parameters import Record
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.resample import resample
@@ -27,7 +28,7 @@ DEFAULT_METHOD = "auto"
 _METHODS = "qsmkit.inversion.methods"
 # More than this changes scores by under one point, since χ outside the mask is free.
 _MARGIN_MM = 8.0
-_BYTES_PER_VOXEL = 80
+_BYTES_PER_VOXEL = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,8 +76,8 @@ def find_sources(
     progress(1.0, "Finding streak sources")
     return replace(
         found,
-        labels=scan.field.with_data(box.embed(found.labels.data)),
-        energy=scan.field.with_data(box.embed(found.energy.data)),
+        labels=scan.field.with_data(_embedded(found.labels.data, box, scan)),
+        energy=scan.field.with_data(_embedded(found.energy.data, box, scan)),
     )
 
 
@@ -104,23 +105,27 @@ def invert(
 def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
     """The scan as the methods take it, and the box to which it was cropped."""
     box, field, mask = _cropped(scan)
+
+    def cropped(values: Array) -> Array:
+        return box.crop(upright(scan.field.with_data(values)).data)
+
     phase_scale = None
     if scan.echo_times and scan.field_strength:
         phase_scale = radians_per_ppm(float(np.mean(scan.echo_times)), scan.field_strength)
     return box, Problem(
         field=field,
         mask=mask,
-        precision=box.crop(_precision(scan)),
-        magnitude=None if scan.magnitude is None else box.crop(scan.magnitude.data),
-        surroundings=box.crop(~scan.mask.data),
-        excluded=None if exclude is None else box.crop(_excluded(exclude, scan)),
+        precision=cropped(_precision(scan)),
+        magnitude=None if scan.magnitude is None else cropped(scan.magnitude.data),
+        surroundings=cropped(~scan.mask.data),
+        excluded=None if exclude is None else cropped(_excluded(exclude, scan)),
         radians_per_ppm=phase_scale,
     )
 
 
 def on_field_grid(chi: Array, scan: LocalField, box: Box) -> Volume:
     """A map on the box as it is handed out: zero outside the mask, and of zero mean inside it."""
-    embedded, mask = box.embed(chi), scan.mask.data
+    embedded, mask = _embedded(chi, box, scan), scan.mask.data
     inside = embedded[mask]
     embedded.fill(0)
     embedded[mask] = inside - inside.mean()
@@ -142,10 +147,17 @@ def reconstruction(
 
 
 def _cropped(scan: LocalField) -> tuple[Box, Volume, Array]:
-    box = Box.around(scan.mask.data, scan.field.grid, _MARGIN_MM)
-    require_memory(scan.field.name, box.shape, _BYTES_PER_VOXEL)
-    field = replace(scan.field, data=box.crop(scan.field.data), affine=box.grid.affine)
-    return box, field, box.crop(scan.mask.data)
+    """Upright, since forward differences would otherwise depend on how the scan was stored."""
+    field, mask = upright(scan.field), upright(scan.field.with_data(scan.mask.data)).data
+    box = Box.around(mask, field.grid, _MARGIN_MM)
+    require_memory(field.name, box.shape, _BYTES_PER_VOXEL)
+    return box, replace(field, data=box.crop(field.data), affine=box.grid.affine), box.crop(mask)
+
+
+def _embedded(values: Array, box: Box, scan: LocalField) -> Array:
+    stored = np.zeros(scan.field.data.shape, values.dtype)
+    upright(scan.field.with_data(stored)).data[...] = box.embed(values)
+    return stored
 
 
 def _precision(scan: LocalField) -> Array:

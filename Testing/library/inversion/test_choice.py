@@ -46,11 +46,11 @@ def test_white_noise_is_measured_and_told_from_model_error(noisy):
     assert noise_of(pose(with_model_error(noisy), None)[1]).model_error > NOISE
 
 
-def test_the_default_smooths_model_error_away_and_gives_detail_back(noisy):
-    scan = with_model_error(noisy)
-    full, bare, plain = invert(scan), invert(scan, detail=0), invert(scan, "tv")
-    assert full.figures["regularization"] > 1.5 * plain.figures["regularization"]
-    assert error(full, noisy) < error(bare, noisy)
+def test_less_detail_gives_a_flatter_map(noisy):
+    scan, inside = with_model_error(noisy), noisy.mask.data > 0
+    maps = (invert(scan, detail=detail).chi.data for detail in (0, 0.5, 1))
+    bare, half, full = (np.median(np.abs(ndimage.laplace(chi)[inside])) for chi in maps)
+    assert bare < half < full
 
 
 @pytest.mark.parametrize("method", ["tv", "tikhonov", "medi-l2", "ndi"])

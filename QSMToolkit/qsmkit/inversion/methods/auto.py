@@ -9,10 +9,15 @@ from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.finder import locate_sources
 from qsmkit.dipolelets.sources import Source, SourceSettings
 from qsmkit.dipolelets.windows import BandSettings
-from qsmkit.inversion.detail import restore_detail
+from qsmkit.inversion.adaptive.model import Model
+from qsmkit.inversion.choice import solve_at_choice
+from qsmkit.inversion.edges import edge_levels, edge_notices
+from qsmkit.inversion.iteration import change_rule, iterate
 from qsmkit.inversion.noise import noise_of
-from qsmkit.inversion.problem import Problem, Solution
-from qsmkit.inversion.variation import TvSettings, solve_total_variation, variation_weight
+from qsmkit.inversion.operators import residual_norm
+from qsmkit.inversion.outside import extended_field, extended_weight
+from qsmkit.inversion.problem import Norms, Problem, Solution
+from qsmkit.inversion.variation import TvSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,16 +27,17 @@ class AutoSettings(SourceSettings, TvSettings):
     detail: float = parameter(
         1.0,
         "Fine detail",
-        "How much of the detail that smoothing removed is given back, away from the cone.",
+        "How much faint texture is kept between the edges. Less gives a flatter map.",
         limits=(0, 1),
     )
 
 
 def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solution:
-    """argmin ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖∇χ‖₁ in ppm, with W = 0 on the phase errors.
+    """argmin ½ ‖W (F⁻¹DFχ + b − f)‖² + ½ Σ |b̂|² / B + ½ Σ ∇χᵀ P ∇χ in ppm, over χ and b.
 
-    The source finder names the errors, unless the caller already has. λ is large enough for the
-    scan's model error, and `restore_detail` gives back what that costs away from the cone.
+    W is 0 on the phase errors, which the source finder names unless the caller already has.
+    b is the field that no χ explains. `Prior` and `Errors` define P, W and B, and docs/default.md
+    describes the whole.
     """
     sources: tuple[Source, ...] = ()
     if problem.excluded is None:
@@ -39,18 +45,13 @@ def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solut
         search = partial(_without_errors, problem, settings, portion(progress, 0, 0.25))
         problem, sources = problem.memo.get("without errors", key, search)
         progress = portion(progress, 0.25, 1)
-    weight, noise = problem.weight(), noise_of(problem)
-    solution = solve_total_variation(
-        problem,
-        weight,
-        settings,
-        progress,
-        usual=variation_weight(problem, noise.misfit),
-        finish=partial(restore_detail, problem, weight, settings.detail)
-        if settings.detail
-        else None,
+    progress(0.0, "Preparing the solver")
+    model = Model(problem)
+    at_weight = partial(_solve_at, problem, model, settings)
+    solution = solve_at_choice(problem, settings, progress, model.usual_regularization(), at_weight)
+    return replace(solution, sources=sources).noting(
+        *edge_notices(problem, settings), model_error=noise_of(problem).model_error
     )
-    return replace(solution, sources=sources).noting(model_error=noise.model_error)
 
 
 def _without_errors(
@@ -60,11 +61,49 @@ def _without_errors(
     return replace(problem, excluded=found.exclusion().data), found.sources
 
 
+def _solve_at(
+    problem: Problem,
+    model: Model,
+    settings: AutoSettings,
+    regularization: float,
+    progress: Progress,
+) -> Solution:
+    from qsmkit.inversion.adaptive.admm import AdaptiveAdmm
+
+    prior = model.prior(regularization, settings.detail, edge_levels(problem, settings))
+    errors = model.errors(extended_weight(problem, problem.weight(), settings, model.living))
+    solver = problem.workspace.solver(
+        AdaptiveAdmm,
+        lambda: AdaptiveAdmm(problem.field.grid, extended_field(problem), problem.mask),
+    )
+    solver.tune(prior, errors)
+    rule = change_rule(settings)
+
+    def nearness(change: float) -> float:
+        # The steps between lessons change little, however much is left to learn.
+        return min(rule(change), max(solver.learned, rule(2 * solver.lesson_change)))
+
+    def norms() -> Norms:
+        residual = residual_norm(problem, problem.weight(), solver.chi)
+        return Norms(residual, solver.regularizer_norm())
+
+    return iterate(
+        problem,
+        progress,
+        step=solver.step,
+        chi=lambda: solver.chi.copy(),
+        norms=norms,
+        nearness=nearness,
+        limits=(1, settings.max_iterations),
+    )
+
+
 METHOD = Method(
     "auto",
-    "Total variation that ignores phase errors and keeps true lesions.",
+    "Learns the map's edges and the field's errors, and ignores phase errors.",
     AutoSettings,
     solve,
-    phrase="total-variation inversion that ignores the phase errors found by dipole-let analysis",
+    phrase="structure-tensor-regularised inversion that ignores the phase errors found by "
+    "dipole-let analysis",
     citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
 )
