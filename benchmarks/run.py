@@ -6,6 +6,7 @@ import accuracy
 import cohort
 import denoising
 import dipolelet_paper
+import family
 import fansi_paper
 import inversion_speed
 import inversions
@@ -22,6 +23,8 @@ BENCHMARKS = (
     accuracy.real_brain,
     accuracy.ranked_jumps,
     accuracy.verdicts,
+    family.family_maps,
+    family.family_verdicts,
     denoising.denoised_head,
     denoising.denoised_phantoms,
     denoising.denoised_susceptibility,

@@ -1,0 +1,91 @@
+"""The default inversion and the source finder on simulated heads that chose no constant."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from statistics import median
+
+import numpy as np
+from scipy import ndimage
+
+import qsmkit
+from family_heads import LONE_ERRORS, Head, Recipe, simulate
+from harness import Figure
+from qsmkit import metrics
+from qsmkit.core.volume import Array
+
+# Constants are chosen on seeds below 100. These are six heads of each protocol.
+UNSEEN_SEEDS = range(100, 142)
+_CAUGHT_SHARE = 0.9
+
+
+def family_maps(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
+    """TV is told where the errors are, and its λ is picked against the truth."""
+    ratios, lesions = list[float](), list[float]()
+    for seed in seeds:
+        recipe = Recipe.of(seed)
+        head = simulate(recipe)
+        chi = qsmkit.invert(scan := _scan(head, recipe)).chi.data
+        default, rival = _error(chi, head), _best_tv(scan, head)
+        ratios.append(default / rival)
+        lesions += metrics.lesion_recoveries(chi, head.chi, head.mask.data, head.lesions)
+        yield Figure(f"{seed}: {recipe}: NRMSE", default, at_most=round(1.1 * rival, 1))
+    name = f"{len(seeds)} heads: NRMSE over that of the best TV"
+    yield Figure(f"{name}, median", median(ratios))
+    yield Figure(f"{name}, worst", max(ratios), at_most=1.1)
+    yield Figure(f"{len(lesions)} lesions: recovered share, median", median(lesions))
+    yield Figure(f"{len(lesions)} lesions: recovered share, least", min(lesions))
+
+
+def family_verdicts(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
+    total = sum((_verdicts(simulate(Recipe.of(seed))) for seed in seeds), Counter[str]())
+    for kind, least in (("lone errors", -np.inf), ("errors on lesions", -np.inf), ("errors", 95)):
+        caught = 100 * total[f"caught {kind}"] / total[kind]
+        yield Figure(f"{len(seeds)} heads: {kind} caught, % of {total[kind]}", caught, least)
+    right = 100 * total["right"] / total["called"]
+    yield Figure(f"{len(seeds)} heads: right error verdicts, % of {total['called']}", right, 95)
+    yield Figure(f"{len(seeds)} heads: lesions half excluded, of {total['lesions']}", total["lost"])
+
+
+def _scan(head: Head, recipe: Recipe) -> qsmkit.LocalField:
+    """Every other pair of heads comes without its magnitude."""
+    magnitude = head.magnitude if recipe.seed // 2 % 2 else None
+    return qsmkit.prepare_field(head.field, head.mask, magnitude=magnitude)
+
+
+def _error(chi: Array, head: Head) -> float:
+    return metrics.nrmse(chi, head.chi, head.mask.data)
+
+
+def _best_tv(scan: qsmkit.LocalField, head: Head) -> float:
+    """Walks downhill from TV's own λ, in factors of √2."""
+    errors = head.field.with_data(head.errors)
+    usual = qsmkit.invert(scan, "tv", exclude=errors).figures["regularization"]
+
+    @cache
+    def error(step: int) -> float:
+        result = qsmkit.invert(scan, "tv", exclude=errors, regularization=usual * 2 ** (step / 2))
+        return _error(result.chi.data, head)
+
+    step = 0
+    while (best := min((step, step - 1, step + 1), key=error)) != step:
+        step = best
+    return error(step)
+
+
+def _verdicts(head: Head) -> Counter[str]:
+    """An error is caught if nine tenths of it are excluded. A verdict is right if it covers one."""
+    found = qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask))
+    excluded, counts = found.exclusion().data, Counter[str]()
+    for number in np.unique(head.errors[head.errors > 0]):
+        caught = bool(excluded[head.errors == number].mean() >= _CAUGHT_SHARE)
+        for kind in ("errors", "lone errors" if number <= LONE_ERRORS else "errors on lesions"):
+            counts.update({kind: 1, f"caught {kind}": caught})
+    counts["called"] = sum(source.is_error for source in found.sources)
+    counts["right"] = len(np.unique(found.labels.data[excluded & (head.errors > 0)]))
+    lesions, counts["lesions"] = ndimage.label(head.lesions)
+    for number in range(1, counts["lesions"] + 1):
+        counts["lost"] += bool(excluded[(lesions == number) & (head.errors == 0)].mean() > 0.5)
+    return counts
