@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qsmkit
 from qsmkit import InputError, Volume
 from qsmkit.background.multigrid import Multigrid
+from qsmkit.background.spheres import sphere
+from qsmkit.core.volume import Grid
 from qsmkit.phantoms.spots import sphere_field
 from support.grids import affine
 from support.steps import run_step
@@ -49,3 +53,12 @@ def test_a_mask_of_two_slices_is_refused(method):
     field = Volume(np.random.default_rng(0).normal(size=(9, 9, 2)), np.eye(4))
     with pytest.raises(InputError, match="three voxels thick"):
         run_step("background", method, field, field.with_data(np.ones((9, 9, 2))), None)
+
+
+@given(st.tuples(*[st.floats(0.4, 4)] * 3), st.floats(1, 8))
+def test_a_sphere_keeps_harmonic_fields_and_does_not_amplify_noise(size, radius_voxels):
+    offsets, weights = sphere(Grid((9, 9, 9), affine(size)), radius_voxels * min(size))
+    spread = weights @ np.square(offsets * size)
+    np.testing.assert_allclose(spread, spread.mean(), rtol=1e-5)
+    assert weights.sum() == pytest.approx(1)
+    assert weights.min() >= 0
