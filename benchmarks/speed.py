@@ -22,11 +22,11 @@ def iterations() -> Iterator[Figure]:
     """On the whole 160³ grid, without the cropping that a real mask allows."""
     yield Figure("One FFT pair, ms", 1000 * pair_seconds())
     field, everywhere = _cube(), np.ones(CUBE, np.float32)
-    for name, nonlinear in (("tv", False), ("fansi-tv", True)):
+    for name, nonlinear, target in (("tv", False, 3), ("fansi-tv", True, 4)):
         solver = TvAdmm(field.grid, field.data, everywhere > 0, data_penalty=1, relaxation=1)
         solver.tune(everywhere, None, regularization=1e-3, gradient_penalty=0.06)
         step = partial(solver.step, nonlinear=nonlinear)
-        yield Figure(f"One iteration of {name}, 160³, pairs", pairs(step, 20), at_most=4)
+        yield Figure(f"One iteration of {name}, 160³, pairs", pairs(step, 20), at_most=target)
 
 
 def bands() -> Iterator[Figure]:
@@ -65,17 +65,22 @@ def scrubbing() -> Iterator[Figure]:
 
 
 def whole_inversion() -> Iterator[Figure]:
-    scan = qsmkit.prepare_field(*load("challenge2016", "localfield", "mask"))
-    yield Figure("challenge2016: default solve, pairs", pairs(partial(qsmkit.invert, scan), 2))
+    """The whole command is a new process, with files, after a first run has filled the caches."""
     folder = DATA / "challenge2016"
+    field, mask, magnitude = load(folder.name, "localfield", "mask", "magnitude")
     with tempfile.TemporaryDirectory() as scratch:
         arguments = ["invert", folder / "localfield.nii.gz", "--mask", folder / "mask.nii.gz"]
-        arguments += [
-            "--magnitude",
-            folder / "magnitude.nii.gz",
-            "--out",
-            Path(scratch, "chi.nii.gz"),
-        ]
-        yield Figure(
-            "challenge2016: peak memory of invert, MB", peak_megabytes(arguments), at_most=600
-        )
+        arguments += ["--out", Path(scratch, "chi.nii.gz")]
+        for name, weights, options in (
+            ("challenge2016", None, []),
+            (
+                "challenge2016 with magnitude",
+                magnitude,
+                ["--magnitude", folder / "magnitude.nii.gz"],
+            ),
+        ):
+            solve = partial(qsmkit.invert, qsmkit.prepare_field(field, mask, magnitude=weights))
+            command = partial(peak_megabytes, arguments + options)
+            yield Figure(f"{name}: default solve, pairs", pairs(solve, 3), at_most=300)
+            yield Figure(f"{name}: whole command, pairs", pairs(command, 3), at_most=600)
+            yield Figure(f"{name}: peak memory of invert, MB", command(), at_most=600)

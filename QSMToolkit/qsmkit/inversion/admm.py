@@ -6,7 +6,7 @@ import numpy as np
 
 from qsmkit.core.fft import RealFft
 from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.threads import in_slabs
+from qsmkit.core.threads import in_slabs, thread_count
 from qsmkit.core.volume import Array, Grid
 from qsmkit.inversion import kernels
 from qsmkit.inversion.edges import FULL_LEVEL
@@ -38,6 +38,8 @@ class TvAdmm:
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._gradient_state = np.zeros((3, *grid.shape), np.float32)
         self._carry, self._stiffness = fft.new_image(), fft.new_image()
+        _, rows, length = grid.shape
+        self._scratch = np.zeros((thread_count(), 4, (rows + 1) * length), np.float32)
         self._limits, self._regularization = np.zeros(3, np.float32), 0.0
 
     def tune(
@@ -70,7 +72,8 @@ class TvAdmm:
         fft, planes = self._fft, len(self.chi)
         chi_spectrum, model_spectrum = self._spectra
         gradient = self._gradient_state, self._levels, self._limits
-        in_slabs(kernels.gradient_source, planes, self._source, *gradient, self._scales)
+        source = self._source, *gradient, self._scales, self._scratch
+        in_slabs(kernels.gradient_source, planes, *source)
         fft.forward(self._source, chi_spectrum)
         fft.forward(self._model, model_spectrum)
         self._solve_spectra()

@@ -1,6 +1,6 @@
 """The fused loops that the solvers share. Each works on the planes `start` to `stop` of axis 0.
 
-Rows are sliced out and walked from index 0, which is what lets LLVM vectorise them.
+Planes are flattened, sliced and walked from index 0, which is what lets LLVM vectorise them.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def clip(value: float, limit: float) -> float:
 
 
 @kernel
-def _advance_row(
+def _advance_run(
     state: Array, levels: Array, ahead: Array, here: Array, limit: float, relaxation: float
 ) -> None:
     for k in range(state.size):
@@ -55,52 +55,61 @@ def advance_gradient(
 
     Each difference is shrunk by its axis's limit times its own level.
     """
-    planes, rows, _ = chi.shape
+    planes, rows, length = chi.shape
     for i in range(start, stop):
-        for j in range(rows):
-            here, along, level = chi[i, j], state[2, i, j], levels[2, i, j]
-            above, beside = chi[(i + 1) % planes, j], chi[i, (j + 1) % rows]
-            _advance_row(state[0, i, j], levels[0, i, j], above, here, limits[0], relaxation)
-            _advance_row(state[1, i, j], levels[1, i, j], beside, here, limits[1], relaxation)
-            _advance_row(along[:-1], level, here[1:], here, limits[2], relaxation)
-            _advance_row(along[-1:], level[-1:], here, here[-1:], limits[2], relaxation)
+        here, above = chi[i].ravel(), chi[(i + 1) % planes].ravel()
+        _advance_run(state[0, i].ravel(), levels[0, i].ravel(), above, here, limits[0], relaxation)
+        for axis, step in ((1, length), (2, 1)):
+            own, level, limit = state[axis, i].ravel(), levels[axis, i].ravel(), limits[axis]
+            _advance_run(own[:-step], level, here[step:], here, limit, relaxation)
+            _advance_run(own[-step:], level[-step:], here, here[-step:], limit, relaxation)
+        for j in range(rows):  # A row ends on its own start, not on that of the next.
+            state[2, i, j, -1] += relaxation * (chi[i, j, 0] - chi[i, (j + 1) % rows, 0])
 
 
 @kernel
-def add_reflected(out: Array, state: Array, levels: Array, limit: float, scale: float) -> None:
-    """out += scale · (z − s) along a row, where z − s = t − 2 clip(t)."""
+def _reflect(out: Array, state: Array, levels: Array, limit: float, scale: float) -> None:
+    """out = scale · (z − s) over a plane, where z − s = t − 2 clip(t)."""
+    values, level = state.ravel(), levels.ravel()
+    for k in range(values.size):
+        clipped = clip(values[k], limit * float32(level[k]))
+        out[k] = scale * (values[k] - clipped - clipped)
+
+
+@kernel
+def _balance(out: Array, inflows: tuple[Array, ...], outflows: tuple[Array, ...]) -> None:
+    (a, b, c), (x, y, z) = inflows, outflows
     for k in range(out.size):
-        clipped = clip(state[k], limit * float32(levels[k]))
-        out[k] += scale * (state[k] - clipped - clipped)
-
-
-@compiled(fastmath=True, inline="always")
-def add_divergence(
-    row: Array, state: Array, levels: Array, i: int, j: int, axis: int, limit: float, scale: float
-) -> None:
-    """row += scale · Δᵀ(z − s), for the difference Δ along one axis."""
-    here, level = state[i, j], levels[i, j]
-    add_reflected(row, here, level, limit, -scale)
-    if axis == 0:
-        add_reflected(row, state[i - 1, j], levels[i - 1, j], limit, scale)
-    elif axis == 1:
-        add_reflected(row, state[i, j - 1], levels[i, j - 1], limit, scale)
-    else:
-        add_reflected(row[1:], here, level, limit, scale)
-        add_reflected(row[:1], here[-1:], level[-1:], limit, scale)
+        out[k] = (a[k] - x[k]) + (b[k] - y[k]) + (c[k] - z[k])
 
 
 @kernel
 def gradient_source(
-    start: int, stop: int, out: Array, state: Array, levels: Array, limits: Array, scales: Array
+    start: int,
+    stop: int,
+    out: Array,
+    state: Array,
+    levels: Array,
+    limits: Array,
+    scales: Array,
+    scratch: Array,
 ) -> None:
-    """out = Σ scale · Δᵀ(z − s) over the three axes."""
+    """out = Σ scale · Δᵀ(z − s) over the three axes.
+
+    For each thread, `scratch` has four planes with a spare row in front.
+    """
+    planes, rows, length = out.shape
+    flows = scratch[(start * len(scratch) + planes - 1) // planes]
+    before, x, y, z = flows[0, length:], flows[1, length:], flows[2, length:], flows[3, length:]
+    _reflect(x, state[0, start - 1], levels[0, start - 1], limits[0], scales[0])
     for i in range(start, stop):
-        out[i] = 0
-        for axis in range(3):
-            own = state[axis], levels[axis]
-            for j in range(out.shape[1]):
-                add_divergence(out[i, j], own[0], own[1], i, j, axis, limits[axis], scales[axis])
+        before, x = x, before
+        for axis, flow in enumerate((x, y, z)):
+            _reflect(flow, state[axis, i], levels[axis, i], limits[axis], scales[axis])
+        flows[2, :length], flows[3, length - 1] = y[-length:], z[-1]
+        _balance(out[i].ravel(), (before, flows[2], flows[3, length - 1 :]), (x, y, z))
+        for j in range(rows):  # A row starts from its own end, not from that of the one before.
+            out[i, j, 0] += z[(j + 1) * length - 1] - z[j * length - 1]
 
 
 @kernel

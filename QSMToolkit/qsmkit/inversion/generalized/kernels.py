@@ -6,8 +6,9 @@ Forward differences throughout put both halves of each mixed derivative at the s
 import numpy as np
 from numba import complex64, float32
 
+from qsmkit.core.compiling import compiled
 from qsmkit.core.volume import Array
-from qsmkit.inversion.kernels import add_divergence, add_reflected, clip, kernel
+from qsmkit.inversion.kernels import clip, kernel
 
 Triple = tuple[Array, Array, Array]
 
@@ -110,6 +111,30 @@ def advance_slopes(
 
 
 @kernel
+def _add_reflected(out: Array, state: Array, levels: Array, limit: float, scale: float) -> None:
+    """out += scale · (z − s) along a row, where z − s = t − 2 clip(t)."""
+    for k in range(out.size):
+        clipped = clip(state[k], limit * float32(levels[k]))
+        out[k] += scale * (state[k] - clipped - clipped)
+
+
+@compiled(fastmath=True, inline="always")
+def _add_divergence(
+    row: Array, state: Array, levels: Array, i: int, j: int, axis: int, limit: float, scale: float
+) -> None:
+    """row += scale · Δᵀ(z − s), for the difference Δ along one axis."""
+    here, level = state[i, j], levels[i, j]
+    _add_reflected(row, here, level, limit, -scale)
+    if axis == 0:
+        _add_reflected(row, state[i - 1, j], levels[i - 1, j], limit, scale)
+    elif axis == 1:
+        _add_reflected(row, state[i, j - 1], levels[i, j - 1], limit, scale)
+    else:
+        _add_reflected(row[1:], here, level, limit, scale)
+        _add_reflected(row[:1], here[-1:], level[-1:], limit, scale)
+
+
+@kernel
 def slope_source(
     start: int,
     stop: int,
@@ -128,8 +153,8 @@ def slope_source(
     for i in range(start, stop):
         out[i] = np.float32(0)
         flat = out[i].ravel(), first[i].ravel(), levels[i].ravel()
-        add_reflected(flat[0], flat[1], flat[2], first_limit, -first_scale)
+        _add_reflected(flat[0], flat[1], flat[2], first_limit, -first_scale)
         for other in range(3):
             state, scale = second[_COMPONENT_AT[axis][other]], second_scales[other]
             for j in range(out.shape[1]):
-                add_divergence(out[i, j], state, even, i, j, other, second_limit, scale)
+                _add_divergence(out[i, j], state, even, i, j, other, second_limit, scale)
