@@ -10,7 +10,7 @@ import qsmkit
 from harness import Figure, load
 from qsmkit import metrics
 
-_HEAD_TARGETS = {"head-jumps": (28, 30), "head-bleeds": (24, 28)}
+_HEAD_TARGETS = {"head-jumps": (20, 23), "head-bleeds": (19, 22)}
 _VOXEL_SIZES = ((1.5, 1.5, 1.5), (1.0, 1.0, 2.0), (2.0, 2.0, 2.0), (1.2, 1.2, 1.2))
 # No constant was chosen on these seeds.
 _UNSEEN_SEEDS = range(100, 112)
@@ -26,15 +26,7 @@ def simulated_heads() -> Iterator[Figure]:
             yield Figure(f"{label}: NRMSE", metrics.nrmse(*maps), at_most=whole)
             yield Figure(f"{label}: tissue", metrics.tissue_nrmse(*maps, lesions), at_most=tissue)
             worst = max(metrics.lesion_recoveries(*maps, lesions), key=lambda ratio: abs(ratio - 1))
-            yield Figure(f"{label}: worst lesion", worst, 0.85, 1.15)
-
-
-def real_brain() -> Iterator[Figure]:
-    field, mask, cosmos, regions = load("challenge2016", "localfield", "mask", "chimap", "regions")
-    chi = qsmkit.invert(qsmkit.prepare_field(field, mask)).chi.data
-    yield Figure("challenge2016: NRMSE", metrics.nrmse(chi, cosmos.data, mask.data), at_most=80)
-    yield Figure("challenge2016: XSIM", metrics.xsim(chi, cosmos.data, mask.data))
-    yield Figure("challenge2016: slope", metrics.region_slope(chi, cosmos.data, regions.data))
+            yield Figure(f"{label}: worst lesion", worst, 0.9, 1.1)
 
 
 def ranked_jumps() -> Iterator[Figure]:

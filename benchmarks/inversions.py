@@ -17,7 +17,7 @@ _PEERS = {
     "medi-l2": (161.7, 0.183, 0.75),
     "nmedi": (161.7, 0.183, 0.75),
 }
-_DEFAULT_TARGETS = (68.0, 0.48, 0.8)
+_DEFAULT_TARGETS = (60.0, 0.53, 0.8)
 _NEED_MAGNITUDE = ("medi-l2", "nmedi")
 
 

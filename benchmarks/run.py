@@ -20,7 +20,6 @@ from qsmkit import InputError
 
 BENCHMARKS = (
     accuracy.simulated_heads,
-    accuracy.real_brain,
     accuracy.ranked_jumps,
     accuracy.verdicts,
     family.family_maps,

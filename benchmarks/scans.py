@@ -28,7 +28,7 @@ def raw_echoes() -> Iterator[Figure]:
     brain, name = mask > 0, "head-bleeds from raw echoes"
     kept = maps.mask.data & brain
     scored = maps.chi.data, truth, kept
-    yield Figure(f"{name}: tissue NRMSE", metrics.tissue_nrmse(*scored, lesions), at_most=58)
+    yield Figure(f"{name}: tissue NRMSE", metrics.tissue_nrmse(*scored, lesions), at_most=45)
     yield Figure(f"{name}: NRMSE", metrics.nrmse(*scored))
     yield Figure(f"{name}: weakest lesion", min(metrics.lesion_recoveries(*scored, lesions)))
     yield Figure(f"{name}: brain kept, %", 100 * kept.sum() / brain.sum(), at_least=92)

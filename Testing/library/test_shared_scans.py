@@ -13,7 +13,7 @@ def load(folder, *names):
 
 
 @pytest.mark.parametrize(
-    ("name", "whole", "tissue"), [("head-jumps", 28, 30), ("head-bleeds", 24, 28)]
+    ("name", "whole", "tissue"), [("head-jumps", 20, 23), ("head-bleeds", 19, 22)]
 )
 def test_default_on_the_simulated_heads(shared_data, name, whole, tissue):
     field, mask, truth, lesions = load(
@@ -22,7 +22,7 @@ def test_default_on_the_simulated_heads(shared_data, name, whole, tissue):
     maps = qsmkit.invert(qsmkit.prepare_field(field, mask)).chi.data, truth.data, mask.data
     assert metrics.nrmse(*maps) <= whole
     assert metrics.tissue_nrmse(*maps, lesions.data) <= tissue
-    np.testing.assert_allclose(metrics.lesion_recoveries(*maps, lesions.data), 1, atol=0.15)
+    np.testing.assert_allclose(metrics.lesion_recoveries(*maps, lesions.data), 1, atol=0.1)
 
 
 def test_jumps_are_among_the_top_sources(shared_data):
@@ -39,6 +39,6 @@ def test_default_on_the_real_brain(shared_data, with_magnitude):
     scan = qsmkit.prepare_field(field, mask, magnitude=magnitude if with_magnitude else None)
     assert scan.notices == ()
     maps = qsmkit.invert(scan).chi.data, cosmos.data
-    assert metrics.nrmse(*maps, mask.data) <= 68
-    assert metrics.xsim(*maps, mask.data) >= 0.48
+    assert metrics.nrmse(*maps, mask.data) <= 60
+    assert metrics.xsim(*maps, mask.data) >= 0.53
     assert metrics.region_slope(*maps, regions.data) >= 0.8

@@ -15,6 +15,11 @@ def healthy():
     return simulate_head(voxel_size=(2, 2, 2), lesions=0, jumps=0, seed=5)
 
 
+@pytest.fixture(scope="module")
+def lesioned():
+    return simulate_head(voxel_size=(2, 2, 2), jumps=0, seed=5)
+
+
 def with_ball(head, centre, radius, step):
     distance = np.linalg.norm(
         np.moveaxis(np.indices(head.mask.data.shape), 0, -1) - centre, axis=-1
@@ -90,3 +95,20 @@ def test_verdicts_can_be_overruled_and_the_list_capped(head):
     found = search(head, settings=SourceSettings(max_sources=2))
     assert len(found.sources) == 2
     np.testing.assert_array_equal(found.exclusion([False, True]).data, found.labels.data == 2)
+
+
+@pytest.mark.parametrize("lesion", [1, 2, 3, 4])
+@pytest.mark.parametrize("step", [-0.39, 0.39])
+def test_a_turn_of_phase_on_a_lesion_is_excluded_and_the_lesion_kept(lesioned, lesion, step):
+    body = lesioned.lesions.data == lesion
+    rim = np.argwhere(ndimage.binary_dilation(body) & ~body)
+    field, ball = with_ball(lesioned, rim[lesion * len(rim) // 5], 1.5, step)
+    excluded = search(lesioned, field).exclusion().data
+    assert excluded[ball].mean() >= 0.9
+    assert excluded[body & ~ball].mean() < 0.1
+
+
+def test_a_single_wrong_voxel_is_found_in_thick_slices():
+    head = simulate_head(voxel_size=(1.5, 1.5, 3), lesions=0, jumps=0, seed=5)
+    field, voxel = with_ball(head, np.array(head.mask.data.shape) // 2 + 7, 0, 0.3)
+    assert search(head, field).exclusion().data[voxel].all()

@@ -18,7 +18,7 @@ from qsmkit.inversion.operators import absolute_sum, difference
 
 _STEPS_PER_LESSON = 3
 # Further lessons go on flattening faint texture, and gain nothing.
-_LESSONS, _WARM_LESSONS = 10, 4
+_LESSONS, _WARM_LESSONS = 12, 4
 _RELAXATION = np.float32(1.5)
 # Both penalties are small, so that what one lesson changes has spread before the next.
 _DATA_PENALTY = 0.04

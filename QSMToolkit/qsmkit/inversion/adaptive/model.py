@@ -30,9 +30,11 @@ class _Regime(NamedTuple):
 
 # A field that χ and noise explain has sharp edges to find. In a living brain, edges that cost
 # little would be fitted to flow and microstructure instead.
-_EXACT = _Regime(smoothing=0.1, floor=0.23, concavity=0.9, model_error=0.5, falloff=3, step_error=0)
+_EXACT = _Regime(
+    smoothing=0.11, floor=0.23, concavity=0.9, model_error=0.5, falloff=3, step_error=0
+)
 _LIVING = _Regime(
-    smoothing=0.055, floor=1.2, concavity=0, model_error=0.3, falloff=2, step_error=0.08
+    smoothing=0.055, floor=0.7, concavity=0, model_error=0.3, falloff=2, step_error=0.08
 )
 
 _USUAL_NOISE_PER_CONTRAST, _NOISE_POWER = 0.1, 0.6
@@ -42,7 +44,7 @@ _GUIDE_SHARE = 0.3
 _FREEDOM_OUTSIDE = 0.04
 # The middle of the band in which the model error is measured.
 _MEASURED_CYCLES_PER_VOXEL = 0.14
-_TOLERATED_MISFIT, _ERROR_PER_MISFIT = 7.0, 0.09
+_TOLERATED_MISFIT, _ERROR_PER_MISFIT = 7.0, 0.13
 # These three keep a blank field, or a field or magnitude without noise, from dividing by zero.
 _LEAST_CONTRAST_PPM, _LEAST_NOISE_PER_CONTRAST, _LEAST_MAGNITUDE_STEP = 1e-6, 0.01, 0.01
 

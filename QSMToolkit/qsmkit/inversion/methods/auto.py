@@ -72,10 +72,13 @@ def _solve_at(
 
     prior = model.prior(regularization, settings.detail, edge_levels(problem, settings))
     errors = model.errors(extended_weight(problem, problem.weight(), settings, model.living))
-    solver = problem.workspace.solver(
-        AdaptiveAdmm,
-        lambda: AdaptiveAdmm(problem.field.grid, extended_field(problem), problem.mask),
-    )
+
+    def make() -> AdaptiveAdmm:
+        # Background removal leaves any offset, which χ could only imitate with a broad shading.
+        centred = extended_field(problem) - noise_of(problem).offset
+        return AdaptiveAdmm(problem.field.grid, centred, problem.mask)
+
+    solver = problem.workspace.solver(AdaptiveAdmm, make)
     solver.tune(prior, errors)
     rule = change_rule(settings)
 
