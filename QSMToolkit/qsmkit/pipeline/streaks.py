@@ -99,7 +99,9 @@ def invert(
     box, problem = pose(scan, exclude)
     solution = chosen.run(problem, settings, progress)
     progress(1.0, "Reconstructing")
-    return reconstruction(on_field_grid(solution.chi, scan, box), method, settings, solution)
+    boxed = reconstruction(problem.field.with_data(solution.chi), method, settings, solution)
+    del problem, solution  # They hold the solver, which would add to the peak of memory.
+    return replace(boxed, chi=on_field_grid(boxed.chi.data, scan, box))
 
 
 def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
