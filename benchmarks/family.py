@@ -21,32 +21,30 @@ UNSEEN_SEEDS = range(100, 142)
 _CAUGHT_SHARE = 0.9
 
 
-def family_maps(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
+def unseen_family(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
     """TV is told where the errors are, and its λ is picked against the truth."""
-    ratios, lesions = list[float](), list[float]()
+    ratios, lesions, total = list[float](), list[float](), Counter[str]()
     for seed in seeds:
         recipe = Recipe.of(seed)
         head = simulate(recipe)
-        chi = qsmkit.invert(scan := _scan(head, recipe)).chi.data
-        default, rival = _error(chi, head), _best_tv(scan, head)
-        ratios.append(default / rival)
+        scan = _scan(head, recipe)
+        chi = qsmkit.invert(scan).chi.data
+        ratios.append(_error(chi, head) / _best_tv(scan, head))
         lesions += metrics.lesion_recoveries(chi, head.chi, head.mask.data, head.lesions)
-        yield Figure(f"{seed}: {recipe}: NRMSE", default, at_most=round(1.1 * rival, 1))
-    name = f"{len(seeds)} heads: NRMSE over that of the best TV"
-    yield Figure(f"{name}, median", median(ratios))
-    yield Figure(f"{name}, worst", max(ratios), at_most=1.1)
-    yield Figure(f"{len(lesions)} lesions: recovered share, median", median(lesions))
-    yield Figure(f"{len(lesions)} lesions: recovered share, least", min(lesions))
+        total += _verdicts(scan, head)
+        yield Figure(f"{seed}: {recipe}: NRMSE {_error(chi, head):.1f}, over TV's", ratios[-1])
 
-
-def family_verdicts(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
-    total = sum((_verdicts(simulate(Recipe.of(seed))) for seed in seeds), Counter[str]())
+    heads = f"{len(seeds)} heads"
+    yield Figure(f"{heads}: NRMSE over that of the best TV, median", median(ratios))
+    yield Figure(f"{heads}: NRMSE over that of the best TV, worst", max(ratios), at_most=1.1)
+    yield Figure(f"{heads}: recovered share of a lesion, median", median(lesions))
+    yield Figure(f"{heads}: recovered share of a lesion, least", min(lesions))
     for kind, least in (("lone errors", -np.inf), ("errors on lesions", -np.inf), ("errors", 95)):
         caught = 100 * total[f"caught {kind}"] / total[kind]
-        yield Figure(f"{len(seeds)} heads: {kind} caught, % of {total[kind]}", caught, least)
+        yield Figure(f"{heads}: {kind} caught, % of {total[kind]}", caught, at_least=least)
     right = 100 * total["right"] / total["called"]
-    yield Figure(f"{len(seeds)} heads: right error verdicts, % of {total['called']}", right, 95)
-    yield Figure(f"{len(seeds)} heads: lesions half excluded, of {total['lesions']}", total["lost"])
+    yield Figure(f"{heads}: right error verdicts, % of {total['called']}", right, at_least=95)
+    yield Figure(f"{heads}: lesions half excluded, of {total['lesions']}", total["lost"])
 
 
 def _scan(head: Head, recipe: Recipe) -> qsmkit.LocalField:
@@ -75,9 +73,9 @@ def _best_tv(scan: qsmkit.LocalField, head: Head) -> float:
     return error(step)
 
 
-def _verdicts(head: Head) -> Counter[str]:
+def _verdicts(scan: qsmkit.LocalField, head: Head) -> Counter[str]:
     """An error is caught if nine tenths of it are excluded. A verdict is right if it covers one."""
-    found = qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask))
+    found = qsmkit.find_sources(scan)
     excluded, counts = found.exclusion().data, Counter[str]()
     for number in np.unique(head.errors[head.errors > 0]):
         caught = bool(excluded[head.errors == number].mean() >= _CAUGHT_SHARE)

@@ -6,6 +6,7 @@ import accuracy
 import cohort
 import denoising
 import dipolelet_paper
+import error_profile
 import family
 import fansi_paper
 import inversion_speed
@@ -22,8 +23,8 @@ BENCHMARKS = (
     accuracy.simulated_heads,
     accuracy.ranked_jumps,
     accuracy.verdicts,
-    family.family_maps,
-    family.family_verdicts,
+    family.unseen_family,
+    error_profile.error_profile,
     denoising.denoised_head,
     denoising.denoised_phantoms,
     denoising.denoised_susceptibility,
