@@ -63,7 +63,7 @@ def test_a_slider_shows_iterates_and_only_its_last_value_counts(tuning, head):
     process, dial, seen = tuning.panel.jobs.worker.process_id, tuning.find("dial0"), []
     node = tuning.shown()
     tag = node.AddObserver("ModifiedEvent", lambda *_: seen.append(nodes.provenance(node)))
-    for step in (3, 6, 9):
+    for step in (2, 4, 6):  # Further than this, the default starts from zero again.
         dial.setValue(dial.maximum() // 2 + step)
         assert dial.isEnabled()
     tuning.settle()

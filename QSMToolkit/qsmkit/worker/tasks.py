@@ -11,7 +11,7 @@ import numpy as np
 from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.dipolelets.sources import SourceSettings
-from qsmkit.pipeline.streaks import find_sources, invert
+from qsmkit.pipeline.streaks import DEFAULT_METHOD, find_sources, invert
 from qsmkit.worker import comparing, denoising, mapping, tensors
 from qsmkit.worker.exchange import Channel, Parcel
 from qsmkit.worker.tuning import TUNING, described
@@ -48,8 +48,10 @@ def _before_and_after(request: Parcel, progress: Progress) -> Parcel:
     differ = bool(excluded.data.any())
     middle = 0.5 if differ else 1.0
     nothing = excluded.with_data(np.zeros_like(excluded.data))
+    # The default would tame most streaks unasked, and the first map is there to show them.
+    trusting = parameters | {"distrust": 0.0} if differ and method == DEFAULT_METHOD else parameters
     before = after = invert(
-        scan, method, exclude=nothing, progress=portion(progress, 0, middle), **parameters
+        scan, method, exclude=nothing, progress=portion(progress, 0, middle), **trusting
     )
     if differ:
         after = invert(

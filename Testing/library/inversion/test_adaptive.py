@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import qsmkit
-from qsmkit import invert, prepare_field
+from qsmkit import invert, metrics, prepare_field
 from qsmkit.inversion.adaptive import admm
 from qsmkit.inversion.adaptive.model import Errors, Prior
 from support.grids import GRIDS, noise
@@ -149,3 +149,22 @@ def test_the_magnitude_sharpens_the_map_where_it_has_the_same_edges():
     scans = (prepare_field(head.field, head.mask, magnitude=m) for m in (None, head.magnitude))
     plain, guided = (qsmkit.nrmse(invert(s).chi.data, head.chi.data, head.mask.data) for s in scans)
     assert guided < plain - 2
+
+
+def test_distrust_of_misfits_tames_errors_that_were_not_excluded(head):
+    scan = prepare_field(head.field, head.mask)
+    truth = head.chi.data, head.mask.data, head.lesions.data
+    maps = (invert(scan, error_share=1, distrust=distrust).chi.data for distrust in (0, 1))
+    trusting, wary = (metrics.tissue_nrmse(chi, *truth) for chi in maps)
+    assert wary < trusting / 2
+
+
+@pytest.mark.parametrize("factors", [(8,), (1 / 8,), (2, 4), (1, 0.5)])
+def test_a_tuner_ends_near_the_cold_map_however_far_the_weight_moves(head, factors):
+    scan = prepare_field(head.field, head.mask)
+    tuner = qsmkit.Tuner(scan)
+    usual = tuner.solve("auto").figures["regularization"]
+    for factor in factors:
+        warm = tuner.solve("auto", {"regularization": factor * usual}).chi.data
+    cold = invert(scan, regularization=factor * usual).chi.data
+    assert qsmkit.nrmse(warm, cold, head.mask.data) < 5

@@ -24,6 +24,8 @@ _RELAXATION = np.float32(1.5)
 _DATA_PENALTY = 0.04
 _GRADIENT_PENALTY = 0.5
 _NEIGHBOUR_SHARE = 0.2
+# Edges that were learned stay, so beyond these factors of λ a warm map would be another map.
+_WARM_FACTORS = 0.2, 2.5
 
 
 class AdaptiveAdmm:
@@ -52,9 +54,18 @@ class AdaptiveAdmm:
         self._gradient_carry = np.zeros((3, *grid.shape), np.float32)
         self._matrices = np.zeros((*grid.shape[:2], 6, grid.shape[2]), np.int16)
 
+    def can_follow(self, prior: Prior, errors: Errors) -> bool:
+        """Whether the state leads to nearly the map that this model gives from zero."""
+        if not self.steps:
+            return True
+        least, most = _WARM_FACTORS
+        is_near = least <= prior.regularization / self._first_regularization <= most
+        return is_near and errors.per_misfit == self._errors.per_misfit
+
     def tune(self, prior: Prior, errors: Errors) -> None:
         """Set the model, and keep the state."""
-        self._prior, self._errors, self.lesson_change = prior, errors, math.inf
+        self._errors: Errors = errors
+        self._prior, self.lesson_change = prior, math.inf
         self._due = self._planned = max(self._due, _WARM_LESSONS)
         self._since_lesson = 0
         penalty = _GRADIENT_PENALTY * prior.regularization / math.sqrt(3) / prior.typical
@@ -70,6 +81,7 @@ class AdaptiveAdmm:
         normal[0, 0, 0] = np.inf  # Neither term sees the mean of χ, which stays zero.
         self._inverse = np.reciprocal(normal, out=normal)
         if not self.steps:
+            self._first_regularization: float = prior.regularization
             np.multiply(np.square(errors.weight), 1 / _DATA_PENALTY, out=self._stiffness)
             self._learn_edges(floor=prior.typical)
             self._advance_data()

@@ -130,11 +130,11 @@ class Model:
             levels=self._levels(edges),
         )
 
-    def errors(self, weight: Array) -> Errors:
+    def errors(self, weight: Array, distrust: float) -> Errors:
         return Errors(
             weight=weight,
             sd=self._sd,
-            per_misfit=_ERROR_PER_MISFIT,
+            per_misfit=distrust * _ERROR_PER_MISFIT,
             tolerated=_TOLERATED_MISFIT,
             per_step=self._regime.step_error,
             model_error=self._regime.model_error * self._error_over_noise,

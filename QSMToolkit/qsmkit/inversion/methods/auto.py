@@ -30,6 +30,12 @@ class AutoSettings(SourceSettings, TvSettings):
         "How much faint texture is kept between the edges. Less gives a flatter map.",
         limits=(0, 1),
     )
+    distrust: float = parameter(
+        1.0,
+        "Distrust of misfits",
+        "How fast data lose weight where no map fits them. At 0, errors that remain draw streaks.",
+        limits=(0, 10),
+    )
 
 
 def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solution:
@@ -71,14 +77,19 @@ def _solve_at(
     from qsmkit.inversion.adaptive.admm import AdaptiveAdmm
 
     prior = model.prior(regularization, settings.detail, edge_levels(problem, settings))
-    errors = model.errors(extended_weight(problem, problem.weight(), settings, model.living))
+    weight = extended_weight(problem, problem.weight(), settings, model.living)
 
     def make() -> AdaptiveAdmm:
         # Background removal leaves any offset, which χ could only imitate with a broad shading.
         centred = extended_field(problem) - noise_of(problem).offset
         return AdaptiveAdmm(problem.field.grid, centred, problem.mask)
 
+    errors = model.errors(weight, settings.distrust)
     solver = problem.workspace.solver(AdaptiveAdmm, make)
+    if not solver.can_follow(prior, errors):
+        del solver
+        problem.workspace.restart()
+        solver = problem.workspace.solver(AdaptiveAdmm, make)
     solver.tune(prior, errors)
     rule = change_rule(settings)
 
