@@ -30,7 +30,7 @@ def unseen_family(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
         scan = _scan(head, recipe)
         chi = qsmkit.invert(scan).chi.data
         ratios.append(_error(chi, head) / _best_tv(scan, head))
-        lesions += metrics.lesion_recoveries(chi, head.chi, head.mask.data, head.lesions)
+        lesions.extend(metrics.lesion_recoveries(chi, head.chi, head.mask.data, head.lesions))
         total += _verdicts(scan, head)
         yield Figure(f"{seed}: {recipe}: NRMSE {_error(chi, head):.1f}, over TV's", ratios[-1])
 
