@@ -45,8 +45,9 @@ class Source:
     `position` is RAS mm, and `strength` its peak near-cone signal over the noise level.
     `unexplained` is the share of the field's energy around it that no susceptibility inside it
     can explain, and `outside` the share that lies beyond it. It is a "phase error" when
-    `unexplained` exceeds the error limit, and `outside` by an eighth. Otherwise it is a "true
-    source". For an error on a lesion, both are shares of what the lesion's own field leaves.
+    `unexplained` exceeds the error limit, and `outside` by an eighth, and `outside` is small.
+    Otherwise it is a "true source". For an error on a lesion, both are shares of what the
+    lesion's own field leaves.
     """
 
     position: Vector

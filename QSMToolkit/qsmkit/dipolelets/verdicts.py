@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from qsmkit.core.volume import Array, Vector, Volume
 from qsmkit.dipolelets.localfit import LocalFit, LocalFitter
@@ -18,6 +19,9 @@ from qsmkit.dipolelets.touching import Plateau, find_plateaus
 _TIGHT_MARGIN = 0.1
 # Neither explanation accounts for much at a thin vessel, and there a narrow win is chance.
 _CLEAR_WIN = 1.125
+# An error must itself account for most of the field around it. A point is outnumbered by its
+# surroundings and may account for less, unless it could be partial volume at the mask's edge.
+_MOST_OUTSIDE, _MOST_OUTSIDE_POINT, _POINT_VOXELS = 1 / 3, 0.6, 3
 # A spot may be a lesion with an error on it if it is large and strong, its field goes on beyond
 # it, and χ explains it neither wholly nor hardly.
 _LESION_VOXELS, _LESION_MEDIANS, _LESION_OUTSIDE = 8, 20.0, 0.12
@@ -50,6 +54,7 @@ class Judge:
         self._field, self._mask, self._near_cone = field, mask, near_cone
         self._detail, self._settings = detail, settings
         self._outliner, self._fitter = Outliner(detail, mask), LocalFitter(field)
+        self._least_peak = settings.min_strength * near_cone.level
         self._wrong = np.zeros(mask.shape, np.bool_)
 
     def findings(self, known: list[Finding], examined: set[Voxel]) -> Iterator[Finding]:
@@ -58,8 +63,7 @@ class Judge:
             self._wrong[finding.spot.block] |= finding.spot.core
             if not finding.plateau:
                 self._outliner.claim(finding.spot)
-        least_energy = (self._settings.min_strength * self._near_cone.level) ** 2
-        for seed in self._outliner.seeds(self._near_cone.energy > least_energy):
+        for seed in self._outliner.seeds(self._near_cone.energy > self._least_peak**2):
             spot = self._outliner.outline(seed)
             fit = self._fitter.fit(spot)
             if seed not in examined and self._may_be_mixed(seed, spot, fit):
@@ -72,14 +76,21 @@ class Judge:
             if finding.is_error or self._holds_its_peak(finding.spot):
                 yield finding
 
-    def _is_error(self, fit: LocalFit, margin: float = 0.0) -> bool:
+    def _is_error(self, spot: Spot, fit: LocalFit, margin: float = 0.0) -> bool:
+        if fit.outside > (_MOST_OUTSIDE_POINT if self._is_inner_point(spot) else _MOST_OUTSIDE):
+            return False
         rival = max(_CLEAR_WIN * fit.outside, fit.outside + margin)
         return fit.unexplained > max(self._settings.error_share, rival)
 
+    def _is_inner_point(self, spot: Spot) -> bool:
+        if spot.body.sum() > _POINT_VOXELS:
+            return False
+        return bool(self._mask[spot.block][ndimage.binary_dilation(spot.body)].all())
+
     def _judged(self, seed: Voxel, spot: Spot, fit: LocalFit) -> Finding:
-        if not self._is_error(fit) and fit.unexplained > self._settings.error_share:
+        if not self._is_error(spot, fit) and fit.unexplained > self._settings.error_share:
             top = self._outliner.tight_outline(seed)
-            if self._is_error(top_fit := self._fitter.fit(top), _TIGHT_MARGIN):
+            if self._is_error(top, top_fit := self._fitter.fit(top), _TIGHT_MARGIN):
                 return self._finding(top, top_fit)
         return self._finding(spot, fit)
 
@@ -92,8 +103,9 @@ class Judge:
     def _errors_on(self, spot: Spot) -> Iterator[Finding]:
         for plateau in find_plateaus(self._field, self._mask, spot.block):
             own = Spot(plateau.block, plateau.voxels, plateau.voxels, self._mask[plateau.block])
-            if self._is_error(fit := LocalFit(plateau.unexplained, plateau.outside)):
-                yield self._finding(own, fit, plateau)
+            finding = self._finding(own, LocalFit(plateau.unexplained, plateau.outside), plateau)
+            if finding.is_error and finding.peak > self._least_peak:
+                yield finding
 
     def _is_new(self, finding: Finding) -> bool:
         return not self._wrong[finding.spot.block][finding.spot.core].any()
@@ -110,7 +122,7 @@ class Judge:
 
     def _finding(self, spot: Spot, fit: LocalFit, plateau: Plateau | None = None) -> Finding:
         peak = float(np.sqrt(self._near_cone.energy[spot.block][spot.core].max()))
-        return Finding(spot, fit, self._is_error(fit), self._position(spot), peak, plateau)
+        return Finding(spot, fit, self._is_error(spot, fit), self._position(spot), peak, plateau)
 
     def _position(self, spot: Spot) -> Vector:
         """The core's voxel nearest to the centre of energy, which a bent spot may not hold."""

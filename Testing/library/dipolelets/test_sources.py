@@ -112,3 +112,15 @@ def test_a_single_wrong_voxel_is_found_in_thick_slices():
     head = simulate_head(voxel_size=(1.5, 1.5, 3), lesions=0, jumps=0, seed=5)
     field, voxel = with_ball(head, np.array(head.mask.data.shape) // 2 + 7, 0, 0.3)
     assert search(head, field).exclusion().data[voxel].all()
+
+
+@pytest.mark.parametrize(("step", "are_errors"), [(0.03, False), (0.3, True)])
+def test_faint_points_on_the_masks_edge_are_no_errors_but_jumps_are(healthy, step, are_errors):
+    mask = healthy.mask.data > 0
+    edge = np.argwhere(mask & ~ndimage.binary_erosion(mask))
+    points = tuple(edge[:: len(edge) // 20].T)
+    field = healthy.field.with_data(healthy.field.data.copy())
+    field.data[points] += step
+    found = search(healthy, field)
+    assert len(found.sources) > 15
+    assert found.exclusion().data[points].mean() == pytest.approx(are_errors, abs=0.1)
