@@ -114,8 +114,8 @@ def test_a_single_wrong_voxel_is_found_in_thick_slices():
     assert search(head, field).exclusion().data[voxel].all()
 
 
-@pytest.mark.parametrize(("step", "are_errors"), [(0.03, False), (0.3, True)])
-def test_faint_points_on_the_masks_edge_are_no_errors_but_jumps_are(healthy, step, are_errors):
+@pytest.mark.parametrize(("step", "excluded"), [(0.03, 0), (0.3, 1)])
+def test_faint_points_on_the_masks_edge_are_no_errors_but_jumps_are(healthy, step, excluded):
     mask = healthy.mask.data > 0
     edge = np.argwhere(mask & ~ndimage.binary_erosion(mask))
     points = tuple(edge[:: len(edge) // 20].T)
@@ -123,4 +123,4 @@ def test_faint_points_on_the_masks_edge_are_no_errors_but_jumps_are(healthy, ste
     field.data[points] += step
     found = search(healthy, field)
     assert len(found.sources) > 15
-    assert found.exclusion().data[points].mean() == pytest.approx(are_errors, abs=0.1)
+    assert found.exclusion().data[points].mean() == pytest.approx(excluded, abs=0.1)
