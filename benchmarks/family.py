@@ -16,8 +16,8 @@ from harness import Figure
 from qsmkit import metrics
 from qsmkit.core.volume import Array
 
-# Constants are chosen on seeds below 100. These are six heads of each protocol.
-UNSEEN_SEEDS = range(100, 142)
+# Constants are chosen on seeds below 200. These are six heads of each protocol.
+UNSEEN_SEEDS = range(200, 242)
 _CAUGHT_SHARE = 0.9
 
 
