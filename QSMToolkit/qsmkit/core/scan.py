@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from qsmkit.core.acquisition import Acquisition
 from qsmkit.core.volume import Volume
 
 
@@ -26,6 +27,7 @@ class Scan:
     notices: tuple[str, ...] = ()
     dicom_source: Path | None = None
     files: tuple[Path, ...] = field(default=(), repr=False)
+    acquisition: Acquisition = field(default_factory=Acquisition)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from qsmkit.core.acquisition import Acquisition
 from qsmkit.core.volume import Volume
 from qsmkit.dipolelets.sources import Source
 from qsmkit.pipeline.reference import Reference
@@ -45,6 +46,7 @@ class ScanMaps:
     `magnitude` combines the echoes; `phase` is the last one's. `notes` say what was assumed, and
     `warnings` what casts doubt on the result. `figures` are what the inversion chose or counted,
     and `ignores_errors` tells whether it left out the phase errors among `sources`.
+    `object_size` is the factor by which lengths meant for a human brain were scaled.
     """
 
     chi: Volume
@@ -69,6 +71,8 @@ class ScanMaps:
     settings: RunSettings
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    acquisition: Acquisition = field(default_factory=Acquisition)
+    object_size: float = 1.0
 
     def volumes(self) -> dict[Output, Volume]:
         found = {output: getattr(self, output.role) for output in OUTPUTS}

@@ -128,6 +128,7 @@ class Pipeline:
             is_denoised=is_denoised,
             has_own_mask=mask is not None,
             settings=settings,
+            acquisition=self.scan.acquisition,
             notes=tuple(map(str, notes_among(notices))),
             warnings=tuple(warnings_among(notices)),
         )

@@ -1,0 +1,53 @@
+"""Whether the scan was acquired in a way that suits QSM."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.report.checks.check import Check
+
+_LEAST_ECHOES = 3
+_LARGEST_VOXEL_MM = 2.05
+_THINNEST_SLAB_MM = 60.0
+_LARGEST_NOISE_PPM = 0.01
+
+
+def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
+    grid, mask = maps.mask.grid, maps.mask.data
+    echoes, longest = len(maps.echo_times), grid.voxel_size.max()
+    yield Check(
+        "Echoes",
+        echoes,
+        str(echoes),
+        echoes >= _LEAST_ECHOES,
+        "",  # The field step has warned already.
+    )
+    yield Check(
+        "Longest voxel side",
+        float(longest),
+        f"{longest:.3g} mm",
+        bool(longest <= _LARGEST_VOXEL_MM),
+        f"Voxels of {longest:.3g} mm blur veins and small nuclei, whose values come out too low.",
+    )
+    along_b0 = np.asarray(grid.b0_direction) @ grid.affine[:3, :3]
+    heights = np.argwhere(mask) @ along_b0
+    slab = float(np.ptp(heights) + np.abs(along_b0).max())
+    yield Check(
+        "Coverage along B0",
+        slab,
+        f"{slab:.0f} mm",
+        slab >= _THINNEST_SLAB_MM,
+        f"The map covers only {slab:.0f} mm along the main field, so values come out too low.",
+    )
+    noise = float(np.median(maps.noise.data[mask]))
+    yield Check(
+        "Field noise",
+        noise,
+        f"{noise:.2g} ppm",
+        noise <= _LARGEST_NOISE_PPM,
+        f"The field's noise ({noise:.2g} ppm) is as large as the field of tissue itself. "
+        "Longer echo times or larger voxels would lower it.",
+    )
