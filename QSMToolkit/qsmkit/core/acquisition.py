@@ -13,7 +13,9 @@ class Acquisition:
     """What the 2024 ISMRM consensus asks a study to report. Empty or None means unknown.
 
     `repetition_time` is in seconds, `flip_angle` in degrees and `pixel_bandwidth` in Hz.
-    `measured` is the form in which the scan gave its phase.
+    `measured` is the form in which the scan gave its phase; `Scan` says how each is held.
+    `has_echo_time` is false for a total field whose scan's echo time is only a scale for its
+    phase, and must not be reported.
     """
 
     manufacturer: str = ""
@@ -22,3 +24,4 @@ class Acquisition:
     flip_angle: float | None = None
     pixel_bandwidth: float | None = None
     measured: Measured = "echoes"
+    has_echo_time: bool = True

@@ -18,6 +18,10 @@ class Scan:
     frequency where that is known. `notices` say what was guessed or looks wrong, and name no
     file or patient. `dicom_source` is one file of the series, when the scan came as DICOM,
     and `files` are all the images and sidecars that were read.
+
+    `acquisition.measured` marks two other forms. A phase difference is two echoes, the first of
+    zero phase; a lone magnitude stands for both. A total field is one echo, whose phase is that
+    which the field gives at its echo time, and is not wrapped.
     """
 
     magnitude: Volume

@@ -50,7 +50,14 @@ class Echoes:
         # A loose mask can be mostly air, which must not set the scale.
         magnitude /= np.median(first[first > first.mean(dtype=np.float64) / 2])
         phase = np.ascontiguousarray(scan.phase.data[inside], np.float32)
-        return cls(box, box.crop(inside), magnitude, phase, np.array(scan.echo_times, np.float64))
+        times = np.array(scan.echo_times, np.float64)
+        if scan.acquisition.measured == "phase difference":
+            # One echo at the spacing, as noisy as both together: 1/m² = 1/m₁² + 1/m₂², up to scale.
+            both = np.maximum(np.linalg.norm(magnitude, axis=1), 1e-6)
+            magnitude = (magnitude.prod(axis=1) / both)[:, None]
+            magnitude /= np.median(magnitude[magnitude >= magnitude.mean(dtype=np.float64) / 2])
+            phase, times = np.diff(phase), np.diff(times)
+        return cls(box, box.crop(inside), magnitude, phase, times)
 
     @property
     def bright(self) -> Array:

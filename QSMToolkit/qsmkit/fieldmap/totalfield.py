@@ -55,7 +55,8 @@ def total_field(
 ) -> TotalField:
     """Unwrap the step from the first echo to the second, then fit all echoes from that start.
 
-    The phase offset cancels in that step. A single echo is unwrapped as it is.
+    The phase offset cancels in that step. A single echo, or a phase difference, is unwrapped
+    as it is.
     """
     progress(0.0, "Unwrapping the phase")
     notices: list[str] = []
@@ -73,7 +74,8 @@ def total_field(
 
     progress(0.4, "Checking the echoes")
     notices += _fringe_warning(echoes)
-    notices += {1: [_SINGLE_ECHO], 2: [_TWO_ECHOES]}.get(len(echoes.times), [])
+    if scan.acquisition.measured == "echoes":
+        notices += {1: [_SINGLE_ECHO], 2: [_TWO_ECHOES]}.get(len(echoes.times), [])
     if single:
         fit = fit_single_echo(echoes, rate)
     else:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from qsmkit.core import acquisition as reported
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
 from qsmkit.core.notices import Note
@@ -16,8 +17,9 @@ from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA, check_acquisition
 from qsmkit.core.volume import Array, Vector, Volume
 from qsmkit.io.scans import phase_checks
+from qsmkit.io.scans.difference import as_two_echoes
 from qsmkit.io.scans.images import COMPONENTS, Acquisition, Image, vendor_of
-from qsmkit.io.scans.layout import Layout, lay_out
+from qsmkit.io.scans.layout import Layout, choose_pair, lay_out
 from qsmkit.io.scans.phase_scale import (
     find_phase_scale,
     only_stored_are_radians,
@@ -53,7 +55,9 @@ def assemble_scan(
     Each component is one 4D or 5D volume, or a list in the order of `echo_times` (seconds).
     The scan lies on the grid of the earliest magnitude or real echo.
     """
-    acquisition = Acquisition(vendor=vendor_of(manufacturer))
+    acquisition = Acquisition(
+        vendor=vendor_of(manufacturer), protocol=reported.Acquisition(manufacturer=manufacturer)
+    )
     images = [
         image_in_memory(component, volume, acquisition)
         for component, given in zip(COMPONENTS, (magnitude, phase, real, imaginary), strict=True)
@@ -72,10 +76,15 @@ def assemble_images(
 ) -> Scan:
     """Check all that the headers allow, then load one image at a time."""
     check_acquisition(echo_times, field_strength)
-    layout = lay_out(images, tuple(map(float, echo_times)), settings)
+    notices: list[str] = []
+    pair = choose_pair(images, settings.components)
+    doubled = as_two_echoes(pair, echo_times, settings.components, notices)
+    if doubled:
+        pair = choose_pair(doubled, "auto")
+    layout = lay_out(pair, tuple(map(float, echo_times)), settings)
     used = _images(layout, *layout.components)
     first, second = (_images(layout, name)[0] for name in layout.components)
-    notices = [*layout.notices, *_header_notices(used)]
+    notices += [*layout.notices, *_header_notices(used)]
     field_strength = _field_strength(used, field_strength, notices)
     direction = layout.grid.b0_direction if b0_direction is None else b0_direction
     place = Volume(np.empty(0), layout.grid.affine, b0_direction=direction, name=first.name)
@@ -99,7 +108,9 @@ def assemble_images(
     vendor = second.acquisition.vendor or first.acquisition.vendor
     _apply_sign(phase, settings.phase_sign, vendor, notices)
     last_echo = (magnitude[..., -1, 0], phase[..., -1, 0], layout.echo_times[-1])
-    if phase_checks.looks_filtered(*last_echo, field_strength):
+    if doubled:
+        phase[..., 0, :] = 0
+    elif phase_checks.looks_filtered(*last_echo, field_strength):
         notices.append(
             "The phase has almost no wraps at a long echo time, like the filtered phase of SWI. "
             "Filtered phase gives wrong susceptibilities; export the unfiltered phase."
@@ -114,6 +125,7 @@ def assemble_images(
         echo_times=layout.echo_times,
         field_strength=field_strength,
         notices=tuple(dict.fromkeys(notices)),
+        acquisition=_protocol(used, "phase difference" if doubled else "echoes"),
     )
 
 
@@ -124,7 +136,7 @@ def assemble_magnitudes(
     progress: Progress,
 ) -> Magnitudes:
     check_acquisition(echo_times, None)
-    layout = lay_out(images, tuple(map(float, echo_times)), settings, needs_phase=False)
+    layout = lay_out({"magnitude": [*images]}, tuple(map(float, echo_times)), settings)
     first, notices = _images(layout, "magnitude")[0], list(layout.notices)
     shape = (*layout.grid.shape, len(layout.echo_times), layout.coil_count)
     require_memory(first.name, shape, _BYTES_PER_VOXEL)
@@ -166,6 +178,13 @@ def _header_notices(images: Sequence[Image]) -> list[str]:
     if any(image.acquisition.is_2d for image in images):
         notices.append("The scan is 2D, so its phase may jump between slices. QSM prefers 3D.")
     return notices
+
+
+def _protocol(images: Sequence[Image], measured: reported.Measured) -> reported.Acquisition:
+    """Each fact from the first image that has it."""
+    known = [asdict(image.acquisition.protocol) for image in reversed(images)]
+    facts = {name: value for one in known for name, value in one.items() if value}
+    return reported.Acquisition(**facts | {"measured": measured})
 
 
 def _field_strength(images: Sequence[Image], typed: float | None, notices: list[str]) -> float:

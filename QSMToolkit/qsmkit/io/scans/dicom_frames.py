@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,19 +14,29 @@ from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
 from pydicom.tag import Tag
 
+from qsmkit.core import acquisition as reported
 from qsmkit.io.dicom import quiet_pydicom, read_dicom_header
-from qsmkit.io.scans.images import COMPONENTS, Acquisition, component_of, is_processed, vendor_of
+from qsmkit.io.scans.images import (
+    COMPONENTS,
+    Acquisition,
+    component_of,
+    is_processed,
+    saves_difference,
+    vendor_of,
+)
 
 _GE_COMPONENT = 0x0043102F  # Counts in the order of COMPONENTS.
 _PHILIPS_SCALE_SLOPE = 0x2005100E
 _SIEMENS_IMAGE_TYPE = 0x00211175
 _SIEMENS_COILS = (0x0021114F, 0x0051100F)
+_SIEMENS_PROTOCOL = (0x00211019, 0x00291020)
 _FUNCTIONAL_GROUPS = (
     *("PlanePositionSequence", "PlaneOrientationSequence", "PixelMeasuresSequence"),
     *("PixelValueTransformationSequence", "FrameContentSequence", "MREchoSequence"),
     *("MRImageFrameTypeSequence", "MRImagingModifierSequence"),
+    "MRTimingAndRelatedParametersSequence",
 )
-_PRIVATE_GROUPS = (0x002111FE, 0x2005140F)  # Siemens' and Philips'.
+_PRIVATE_GROUPS = (0x002111FE, 0x002110FE, 0x2005140F)  # Siemens' two, and Philips'.
 _GAUSS_RATHER_THAN_TESLA = 100
 
 
@@ -119,6 +131,14 @@ class _Tags:
         number = self.number(*keys)
         return None if number is None else int(number)
 
+    def remark(self, *keys: str | int) -> float | None:
+        """A positive number that is only reported, so that a faulty one counts as unknown."""
+        try:
+            number = self.number(*keys)
+        except ValueError:
+            return None
+        return number if number and 0 < number < math.inf else None
+
     def private_number(self, tag: int, packing: str) -> float | None:
         value = self.value(tag)
         if isinstance(value, bytes) and len(value) == struct.calcsize(packing):
@@ -175,13 +195,34 @@ def _acquisition(tags: _Tags, image_type: Sequence[str]) -> Acquisition:
     nominal = tags.number("MagneticFieldStrength")
     if nominal and nominal > _GAUSS_RATHER_THAN_TESLA:
         nominal /= 10_000
+    vendor, repetition = vendor_of(tags.text("Manufacturer")), tags.remark("RepetitionTime")
+    names = ("SequenceName", "PulseSequenceName", "ProtocolName", "SeriesDescription")
+    is_difference = saves_difference(vendor, *map(tags.text, names))
     return Acquisition(
-        vendor=vendor_of(tags.text("Manufacturer")),
+        vendor=vendor,
         imaging_frequency=tags.number("ImagingFrequency", "TransmitterFrequency"),
         nominal_field=nominal,
         is_processed=is_processed(image_type, tags.text("SeriesDescription")),
         is_2d=tags.text("MRAcquisitionType") == "2D",
+        is_difference=is_difference,
+        difference_times=_protocol_times(tags) if is_difference else (),
+        protocol=reported.Acquisition(
+            manufacturer=tags.text("Manufacturer"),
+            model=tags.text("ManufacturerModelName"),
+            repetition_time=repetition and round(repetition / 1000, 9),
+            flip_angle=tags.remark("FlipAngle"),
+            pixel_bandwidth=tags.remark("PixelBandwidth"),
+        ),
     )
+
+
+def _protocol_times(tags: _Tags) -> tuple[float, ...]:
+    """Both echo times from the text of a Siemens protocol, which gives them in µs."""
+    protocol = tags.value(*_SIEMENS_PROTOCOL)
+    if not isinstance(protocol, bytes):
+        return ()
+    found = dict(re.findall(rb"\balTE\[([01])\]\s*=\s*(\d+)", protocol))
+    return tuple(sorted(int(time) / 1e6 for time in found.values())) if len(found) == 2 else ()
 
 
 def _component(tags: _Tags, image_type: Sequence[str], vendor: str) -> str | None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from qsmkit.core import acquisition as reported
 from qsmkit.core.errors import InputError
 from qsmkit.core.volume import Array, Volume
 
@@ -30,7 +31,11 @@ _VENDORS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Acquisition:
-    """How an image was made. The frequency is in MHz and the nominal field in tesla."""
+    """How an image was made. The frequency is in MHz and the nominal field in tesla.
+
+    `is_difference` tells that a lone phase image of this sequence is the difference of two echoes,
+    whose times are `difference_times` where the header has them.
+    """
 
     vendor: str = ""
     imaging_frequency: float | None = None
@@ -38,6 +43,9 @@ class Acquisition:
     phase_in_radians: bool = False
     is_processed: bool = False
     is_2d: bool = False
+    is_difference: bool = False
+    difference_times: tuple[float, ...] = ()
+    protocol: reported.Acquisition = field(default_factory=reported.Acquisition)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +95,13 @@ def is_processed(image_type: Iterable[str], description: str) -> bool:
     """Whether the labels suggest susceptibility weighting or other processing by the scanner."""
     labels = " ".join([*image_type, description]).lower()
     return bool(re.search(r"(?<![a-z])(swip?|swan|derived|filt|filtered)(?![a-z])", labels))
+
+
+def saves_difference(vendor: str, *labels: str) -> bool:
+    """Whether a sequence's names are those of one that saves a phase difference."""
+    text = " ".join(labels).lower()
+    is_field_mapping = re.search(r"fm[23]d2|\bfm_r\b|field[-_ ]?map", text)
+    return bool(re.search(r"phase[-_ ]?diff", text) or (vendor == "Siemens" and is_field_mapping))
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

@@ -48,14 +48,9 @@ class Layout:
 
 
 def lay_out(
-    images: Sequence[Image],
-    typed: Sequence[float],
-    settings: ImportSettings,
-    *,
-    needs_phase: bool = True,
+    pair: dict[str, list[Image]], typed: Sequence[float], settings: ImportSettings
 ) -> Layout:
-    """`typed` echo times follow the order of `images`, or that of their headers if both rise."""
-    pair = choose_pair(images, settings.components) if needs_phase else {"magnitude": [*images]}
+    """`typed` echo times follow the order of the images, or that of their headers if both rise."""
     used = [image for images in pair.values() for image in images]
     for image in used:
         _check_image(image)
@@ -231,8 +226,14 @@ def _check_counts(parts: dict[str, Coils]) -> None:
             f"the {shortest[0].image.component} has {len(shortest)} echo(es), but the "
             f"{longest[0].image.component} has {len(longest)}"
             + (f" (missing: {describe_echo_times(absent)})" if absent else ""),
-            "Add the missing echo, or give the same echoes for both",
+            "Add the missing echo, or give the same echoes for both" + _or_difference(shortest),
         )
+
+
+def _or_difference(echoes: Sequence[Slot]) -> str:
+    if len(echoes) > 1 or echoes[0].image.component != "phase":
+        return ""
+    return "; if the phase is a difference of two echoes, set the components to phase-difference"
 
 
 def _times(echoes: Sequence[Slot]) -> tuple[float, ...]:

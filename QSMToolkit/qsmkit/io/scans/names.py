@@ -9,7 +9,7 @@ from pathlib import Path
 _SUFFIX = re.compile(r"\.(nii\.gz|nii|hdr|nrrd|nhdr)$", re.IGNORECASE)
 _WORDS = {
     "magnitude": ("mag", "magn", "magni", "magnitude", "magnitudes", "abs"),
-    "phase": ("ph", "pha", "phs", "phase", "phases"),
+    "phase": ("ph", "pha", "phs", "phase", "phases", "phasediff", "phasedifference"),
     "real": ("re", "real"),
     "imaginary": ("im", "imag", "imaginary"),
 }
@@ -27,6 +27,7 @@ class FileName:
     component: str | None = None
     echo_number: int | None = None
     coil: str = ""
+    is_difference: bool = False
     is_resliced: bool = False
     mixes_components: bool = False
 
@@ -70,6 +71,7 @@ def parse_name(stem: str, *, is_converted: bool, is_3d: bool) -> FileName:
         component=component,
         echo_number=echo_number,
         coil=coil,
+        is_difference=any(word.lower().startswith("phasediff") for word in words),
         is_resliced="Eq" in marks,
         mixes_components="phMag" in marks,
     )
@@ -82,6 +84,9 @@ def _split(stem: str, is_converted: bool, is_3d: bool) -> tuple[list[str], list[
     if ending and (is_converted or ending[1].startswith("_e")):
         stem, clash = stem[:-1], [ending[2]]
     stem = re.sub(r"_Eq_\d+$", "_Eq", stem)
+    stem = re.sub(r"(?i)(?<![a-z])phase[-_ ]?diff(erence)?(?![a-z])", "phasediff", stem)
+    if is_bids(stem):
+        stem = re.sub(r"_(magnitude|phase)([12])$", r"_\1_e\2", stem)
     if is_bids(stem) or is_converted:
         return stem.split("_"), clash
     stem = re.sub(r"(?i)(?<![a-z])(echo|coil|channel)[-_ ](?=\d)", r"\1", stem)

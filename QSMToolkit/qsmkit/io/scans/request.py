@@ -14,6 +14,8 @@ from qsmkit.core.volume import Vector
 from qsmkit.io.scans.images import COMPONENTS, PAIRS
 from qsmkit.io.scans.phase_scale import PHASE_UNITS
 
+PHASE_DIFFERENCE = "phase-difference"
+
 
 @dataclass(frozen=True, kw_only=True)
 class ImportSettings(Record):
@@ -38,8 +40,9 @@ class ImportSettings(Record):
     components: str = parameter(
         "auto",
         "Components",
-        "The pair to use from a scan that has both, or swapped if the two are mislabelled.",
-        choices=("auto", *PAIRS, "swapped"),
+        "The pair to use from a scan that has both, swapped if the two are mislabelled, or "
+        "phase-difference if the phase image is that of two echoes.",
+        choices=("auto", *PAIRS, "swapped", PHASE_DIFFERENCE),
     )
     fourth_axis: str = parameter(
         "auto",

@@ -9,10 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from qsmkit.core import acquisition as reported
 from qsmkit.core.errors import InputError
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.json_files import read_json
-from qsmkit.io.scans.images import Acquisition, component_of, is_processed, vendor_of
+from qsmkit.io.scans.images import (
+    Acquisition,
+    component_of,
+    is_processed,
+    saves_difference,
+    vendor_of,
+)
 from qsmkit.io.scans.names import is_bids
 
 _BIDS_LEVELS = 4  # anat, session, subject, data set.
@@ -67,6 +74,9 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
         frequency /= 1e6
     echo_times, notices = entries.echo_times()
     echo_number, series_number = entries.number("echonumber"), entries.number("seriesnumber")
+    vendor = vendor_of(entries.text("manufacturer"))
+    both = (*entries.echo_times("echotime1")[0], *entries.echo_times("echotime2")[0])
+    labels = ("sequencename", "pulsesequencedetails", "protocolname", "seriesdescription")
     return Sidecar(
         files=tuple(paths),
         echo_times=echo_times,
@@ -74,15 +84,29 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
         series_number=None if series_number is None else int(series_number),
         component=component_of(image_type) or component_of(entries.words("imagetypetext")),
         acquisition=Acquisition(
-            vendor=vendor_of(entries.text("manufacturer")),
+            vendor=vendor,
             imaging_frequency=frequency,
             nominal_field=entries.number("magneticfieldstrength"),
             phase_in_radians=entries.text("units").lower().startswith("rad"),
             is_processed=is_processed(image_type, entries.text("seriesdescription")),
             is_2d=entries.text("mracquisitiontype").upper() == "2D",
+            is_difference=bool(both) or saves_difference(vendor, *map(entries.text, labels)),
+            difference_times=tuple(sorted(both)) if len(both) == 2 else (),
+            protocol=_protocol(entries),
         ),
         b0_along_axes=entries.direction("b0dir"),
         notices=notices,
+    )
+
+
+def _protocol(entries: _Entries) -> reported.Acquisition:
+    repetition = entries.remark("repetitiontimeexcitation") or entries.remark("repetitiontime")
+    return reported.Acquisition(
+        manufacturer=entries.text("manufacturer"),
+        model=entries.text("manufacturersmodelname"),
+        repetition_time=repetition,
+        flip_angle=entries.remark("flipangle"),
+        pixel_bandwidth=entries.remark("pixelbandwidth"),
     )
 
 
@@ -112,18 +136,25 @@ class _Entries:
     def number(self, key: str) -> float | None:
         return self._number(key, self.text(key)) if key in self._entries else None
 
+    def remark(self, key: str) -> float | None:
+        """A positive number that is only reported, so that a faulty one counts as unknown."""
+        try:
+            return max(self.number(key) or 0.0, 0.0) or None
+        except InputError:
+            return None
+
     def direction(self, key: str) -> tuple[float, ...]:
         numbers = tuple(self._number(key, item) for item in self.items(key))
         if numbers and (len(numbers) != 3 or not any(numbers)):
             raise self._error(key, "three numbers that are not all zero")
         return numbers
 
-    def echo_times(self) -> tuple[tuple[float, ...], tuple[str, ...]]:
-        items = self.items("echotime")
+    def echo_times(self, key: str = "echotime") -> tuple[tuple[float, ...], tuple[str, ...]]:
+        items = self.items(key)
         if not items or items in (["0"], ["0.0"]):
             return (), ()
-        value, written, path = self._entries["echotime"]
-        if isinstance(value, list) or written.lower() == "echotime":
+        value, written, path = self._entries[key]
+        if isinstance(value, list) or written.lower() == key:
             # One time each, so a lone comma can only be decimal.
             items = [re.sub(r"^(\d+),(\d+\s*[a-z]*)$", r"\1.\2", item) for item in items]
         seconds, notices = parse_echo_times(items, path)

@@ -142,6 +142,8 @@ def _read_file(path: Path) -> _File:
     name = parse_name(stem, is_converted=is_converted, is_3d=header.data.ndim <= 3)
     header = _with_stated_b0(header, sidecar)
     voxel_file = [path.with_suffix(".img")] if path.suffix == ".hdr" else []
+    if name.is_difference:
+        sidecar = replace(sidecar, acquisition=replace(sidecar.acquisition, is_difference=True))
     image = Image(
         component=name.component or "magnitude",
         header=header,
