@@ -22,8 +22,9 @@ class Problem:
 
     `precision` comes from the magnitude: 1 for typical tissue, and 0 outside the mask.
     `surroundings` are the voxels that the scan covers and the mask does not. `excluded` is None
-    when nobody has said which voxels are errors. `memo` holds what was derived from these
-    arrays, so a changed copy gets a new one, but shares the `workspace`.
+    when nobody has said which voxels are errors. `object_size` is relative to a human brain.
+    `memo` holds what was derived from these arrays, so a changed copy gets a new one, but shares
+    the `workspace`.
     """
 
     field: Volume
@@ -33,6 +34,7 @@ class Problem:
     surroundings: Array | None = None
     excluded: Array | None = None
     radians_per_ppm: float | None = None
+    object_size: float = 1.0
     workspace: Workspace = attribute(default_factory=Workspace)
     memo: Memo = attribute(default_factory=Memo, init=False)
 

@@ -6,12 +6,15 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.morphology import without_holes
 from qsmkit.core.resample import interpolate_along
 from qsmkit.core.scan import Scan
+from qsmkit.core.size import HUMAN_HEAD_MM, object_size
 from qsmkit.core.smoothing import smooth
 from qsmkit.core.volume import Array, Volume
 
 _BYTES_PER_VOXEL = 24
+_SIZING_VOXELS = 100
 _SHADING_MM = 15.0
 _LEAST_TISSUE = 0.15
 _TISSUE = 0.5
@@ -28,11 +31,26 @@ def first_echo(scan: Scan) -> Volume:
     image = np.maximum(scan.magnitude.data[..., 0], 0, dtype=np.float32, order="C")
     if not image.any():
         raise InputError(scan.magnitude.name, "it holds no signal", "Give the scan's magnitude")
-    # Weighted by brightness, so that the amount of air around the head does not matter.
+    image /= _bright_level(image)
+    return scan.magnitude.with_data(image)
+
+
+def head_size(magnitude: Volume) -> float:
+    """The size of what gives signal in the first echo, relative to a human head."""
+    data = magnitude.data.reshape(*magnitude.data.shape[:4], -1)[:, :, :, 0]
+    image = coarsened(
+        magnitude.with_data(np.abs(data).sum(axis=-1, dtype=np.float32)),
+        float(np.max(magnitude.grid.shape * magnitude.grid.voxel_size)) / _SIZING_VOXELS,
+    )
+    tissue = without_holes(image.data > _LEAST_TISSUE * _bright_level(image.data))
+    return object_size(tissue, image.grid, HUMAN_HEAD_MM)
+
+
+def _bright_level(image: Array) -> float:
+    """Weighted by brightness, so that the amount of air around the head does not matter."""
     values = np.sort(image, axis=None)
     running = np.cumsum(values, dtype=np.float64)
-    image /= values[np.searchsorted(running, 0.8 * running[-1])]
-    return scan.magnitude.with_data(image)
+    return float(values[np.searchsorted(running, 0.8 * running[-1])])
 
 
 def coarsened(image: Volume, voxel_mm: float) -> Volume:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,13 @@ from qsmkit.core.notices import Note, notes_among, warnings_among
 from qsmkit.core.orientation import turned_like, upright
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
+from qsmkit.core.size import magnified, object_size, with_magnified_choices
 from qsmkit.core.volume import Volume
 from qsmkit.denoise.checks import LEAST_ECHOES
 from qsmkit.denoise.denoising import denoise_scan
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.result import TotalField
+from qsmkit.masking.brightness import head_size
 from qsmkit.masking.result import BrainMask, brain_mask
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
@@ -106,6 +108,13 @@ class Pipeline:
         notices = list(dict.fromkeys(notice for result in results for notice in result.notices))
         if len(scan.echo_times) == 1:
             notices.append(Note("There is no R2* map, since that takes two or more echoes."))
+        if (size := self._brain_size(brain)) < 1:
+            notices.append(
+                Note(
+                    f"The object is small, so default lengths were multiplied by {size:.2g}. "
+                    "Lengths that you changed were used as you gave them."
+                )
+            )
         self.runs += 1
         return ScanMaps(
             chi=self._as_stored(referenced.chi),
@@ -128,6 +137,7 @@ class Pipeline:
             is_denoised=is_denoised,
             has_own_mask=mask is not None,
             settings=settings,
+            object_size=size,
             acquisition=self.scan.acquisition,
             notes=tuple(map(str, notes_among(notices))),
             warnings=tuple(warnings_among(notices)),
@@ -155,24 +165,31 @@ class Pipeline:
         """The results of the steps before the inversion, in order."""
         grid = upright(self.scan.phase).grid
 
-        def do(step: str, after: str, *inputs: object) -> Any:
+        def do(step: str, after: str, size: float, *inputs: object) -> Any:
             choice, share = settings[step], portion(progress, *_SHARES[step])
-            return self._step(
-                step, after, choice, lambda: choice.method.run(*inputs, choice.settings, share)
-            )
+            return self._step(step, after, choice, partial(_at_size, size, choice, inputs, share))
 
         own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
-        combination = partial(_combined, self.scan, settings["denoise"], progress)
+        combination = partial(_combined, self.scan, self._head_size, settings["denoise"], progress)
         scan, is_denoised = self._step("denoise", "", settings["denoise"], combination)
         if mask is None:
-            brain = do("mask", "denoise", scan)
+            brain = do("mask", "denoise", self._head_size, scan)
         else:
             brain = self._step("mask", "denoise", fingerprint(mask), lambda: own)
-        total = do("field", "mask", scan, brain.mask)
-        refined = do("refinement", "field", brain.mask, total.quality)
-        local = do("background", "refinement", total.field, refined.mask, total.noise)
+        size = self._brain_size(brain)
+        total = do("field", "mask", size, scan, brain.mask)
+        refined = do("refinement", "field", size, brain.mask, total.quality)
+        local = do("background", "refinement", size, total.field, refined.mask, total.noise)
         field = self._step("prepared", "background", None, lambda: _prepared(scan, total, local))
         return scan, is_denoised, brain, total, refined, local, field
+
+    @cached_property
+    def _head_size(self) -> float:
+        return head_size(self.scan.magnitude)
+
+    def _brain_size(self, brain: BrainMask) -> float:
+        """A small mask in a human head does not make it a small object."""
+        return 1.0 if self._head_size == 1 else object_size(brain.mask.data, brain.mask.grid)
 
     def _step(self, name: str, after: str, choice: object, work: Callable[[], Any]) -> Any:
         def counted() -> Any:
@@ -185,6 +202,13 @@ class Pipeline:
 
     def _as_stored(self, volume: Volume) -> Volume:
         return turned_like(volume, self.scan.phase.grid)
+
+
+def _at_size(size: float, choice: Choice, inputs: tuple[object, ...], progress: Progress) -> Any:
+    """A step's result for an object that it sees at a human's size."""
+    enlarged = (magnified(value, 1 / size) for value in inputs)
+    settings = with_magnified_choices(choice.settings, 1 / size)
+    return magnified(choice.method.run(*enlarged, settings, progress), size)
 
 
 def _own_mask(mask: Volume, image: Volume) -> BrainMask:
@@ -208,7 +232,7 @@ def _invert(field: LocalField, settings: RunSettings, progress: Progress) -> Rec
     return invert(field, choice.method.name, progress=progress, **choice.settings.to_dict())
 
 
-def _combined(scan: Scan, choice: Choice, progress: Progress) -> tuple[Scan, bool]:
+def _combined(scan: Scan, size: float, choice: Choice, progress: Progress) -> tuple[Scan, bool]:
     """The scan upright, denoised and with its coils combined; and whether it was denoised."""
     scan = replace(scan, magnitude=upright(scan.magnitude), phase=upright(scan.phase))
     is_denoised = choice.method.name != OFF and len(scan.echo_times) >= LEAST_ECHOES
@@ -220,4 +244,5 @@ def _combined(scan: Scan, choice: Choice, progress: Progress) -> tuple[Scan, boo
     elif choice.method.name != OFF:
         skipped = Note(f"Denoising was skipped, since it takes {LEAST_ECHOES} or more echoes.")
         scan = replace(scan, notices=(*scan.notices, skipped))
-    return combine_coils(scan, portion(progress, *_SHARES["coils"])), is_denoised
+    combined = combine_coils(magnified(scan, 1 / size), portion(progress, *_SHARES["coils"]))
+    return magnified(combined, size), is_denoised

@@ -17,9 +17,10 @@ from qsmkit.core.orientation import upright
 from qsmkit.core.parameters import Record
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.resample import resample
+from qsmkit.core.size import object_size
 from qsmkit.core.units import radians_per_ppm
 from qsmkit.core.volume import Array, Volume
-from qsmkit.dipolelets.finder import locate_sources
+from qsmkit.dipolelets.scaled import locate_at_size
 from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
 from qsmkit.dipolelets.windows import Band, BandSettings
 from qsmkit.inversion.problem import Problem, Solution
@@ -69,10 +70,9 @@ def find_sources(
     `bands` are the (scale, angle) pairs that make up the near-cone energy. The default is the
     band nearest to the cone at the two finest scales.
     """
-    box, field, mask = _cropped(scan)
-    found = locate_sources(
-        field, mask, settings or SourceSettings(), band_settings or BandSettings(), bands, progress
-    )
+    box, field, mask, size = _cropped(scan)
+    choices = settings or SourceSettings(), band_settings or BandSettings(), bands
+    found = locate_at_size(size, field, mask, *choices, progress)
     progress(1.0, "Finding streak sources")
     return replace(
         found,
@@ -106,7 +106,7 @@ def invert(
 
 def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
     """The scan as the methods take it, and the box to which it was cropped."""
-    box, field, mask = _cropped(scan)
+    box, field, mask, size = _cropped(scan)
 
     def cropped(values: Array) -> Array:
         return box.crop(upright(scan.field.with_data(values)).data)
@@ -122,6 +122,7 @@ def pose(scan: LocalField, exclude: Volume | None) -> tuple[Box, Problem]:
         surroundings=cropped(~scan.mask.data),
         excluded=None if exclude is None else cropped(_excluded(exclude, scan)),
         radians_per_ppm=phase_scale,
+        object_size=size,
     )
 
 
@@ -148,12 +149,14 @@ def reconstruction(
     )
 
 
-def _cropped(scan: LocalField) -> tuple[Box, Volume, Array]:
+def _cropped(scan: LocalField) -> tuple[Box, Volume, Array, float]:
     """Upright, since forward differences would otherwise depend on how the scan was stored."""
     field, mask = upright(scan.field), upright(scan.field.with_data(scan.mask.data)).data
-    box = Box.around(mask, field.grid, _MARGIN_MM)
+    size = object_size(mask, field.grid)
+    box = Box.around(mask, field.grid, _MARGIN_MM * size)
     require_memory(field.name, box.shape, _BYTES_PER_VOXEL)
-    return box, replace(field, data=box.crop(field.data), affine=box.grid.affine), box.crop(mask)
+    cropped = replace(field, data=box.crop(field.data), affine=box.grid.affine)
+    return box, cropped, box.crop(mask), size
 
 
 def _embedded(values: Array, box: Box, scan: LocalField) -> Array:

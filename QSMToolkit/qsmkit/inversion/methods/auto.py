@@ -6,7 +6,7 @@ from functools import partial
 from qsmkit.core.methods import Method
 from qsmkit.core.parameters import parameter
 from qsmkit.core.progress import Progress, portion
-from qsmkit.dipolelets.finder import locate_sources
+from qsmkit.dipolelets.scaled import locate_at_size
 from qsmkit.dipolelets.sources import Source, SourceSettings
 from qsmkit.dipolelets.windows import BandSettings
 from qsmkit.inversion.adaptive.model import Model
@@ -63,7 +63,8 @@ def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solut
 def _without_errors(
     problem: Problem, settings: SourceSettings, progress: Progress
 ) -> tuple[Problem, tuple[Source, ...]]:
-    found = locate_sources(problem.field, problem.mask, settings, BandSettings(), progress=progress)
+    choices = settings, BandSettings(), None
+    found = locate_at_size(problem.object_size, problem.field, problem.mask, *choices, progress)
     return replace(problem, excluded=found.exclusion().data), found.sources
 
 
