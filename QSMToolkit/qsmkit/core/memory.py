@@ -1,15 +1,12 @@
 """Refusing work that cannot fit in memory, before it starts."""
 
-import contextlib
 import math
 import os
 import sys
-from pathlib import Path
 
+from qsmkit.core.cgroups import cgroup_free_bytes
 from qsmkit.core.errors import InputError
 from qsmkit.core.volume import Shape, describe_shape
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class NotEnoughMemory(InputError):
@@ -23,16 +20,13 @@ def require_memory(source: object, shape: Shape, bytes_per_voxel: float) -> None
             source,
             f"working on {describe_shape(shape)} voxels needs about {needed / 1e9:.1f} GB of "
             f"memory, and {available / 1e9:.1f} GB is available",
-            "Crop or downsample it, close other programs, or use a computer with more memory",
+            "Crop or downsample it, close other programs, or use a larger computer or job",
         )
 
 
 def available_bytes() -> float:
-    """The tightest of the machine's, the container's and the process's limits."""
-    limits = [_machine_bytes()]
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text(encoding="ascii")))
+    """The tightest of the machine's, the job's or container's, and the process's limits."""
+    limits = [_machine_bytes(), cgroup_free_bytes()]
     if sys.platform == "linux":
         import resource
 
