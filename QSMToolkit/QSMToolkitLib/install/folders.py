@@ -9,11 +9,11 @@ from __future__ import annotations
 import shutil
 import sys
 import sysconfig
-import tempfile
 import time
 from pathlib import Path
 
 from qsmkit.core.folders import cache_folder
+from qsmkit.io.outputs import new_folder
 
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 
@@ -31,7 +31,7 @@ def new_staging_folder() -> Path:
     for folder in base.parent.glob(f"{base.name}.partial*"):
         if time.time() - folder.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
             shutil.rmtree(folder, ignore_errors=True)
-    return Path(tempfile.mkdtemp(prefix=f"{base.name}.partial-", dir=base.parent))
+    return new_folder(base.parent, f"{base.name}.partial-")
 
 
 def put_in_use(staging: Path) -> None:

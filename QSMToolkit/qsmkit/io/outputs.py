@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def staged_outputs(folder: Path) -> Iterator[Path]:
     try:
         created = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".qsmkit-", dir=folder))
+        staging = new_folder(folder, ".qsmkit-")
         yield staging
         _publish(staging, folder)
     except OSError as error:
@@ -33,6 +33,18 @@ def staged_outputs(folder: Path) -> Iterator[Path]:
         for path in created:
             with contextlib.suppress(OSError):  # Succeeds only where nothing was published.
                 path.rmdir()
+
+
+def new_folder(parent: Path, prefix: str) -> Path:
+    """A folder of a unique name, which passes the permissions of `parent` on to its files.
+
+    One from `tempfile` is its owner's alone, and on Windows its files stay so when they are moved.
+    """
+    while True:
+        with contextlib.suppress(FileExistsError):
+            folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
+            folder.mkdir()
+            return folder
 
 
 def unwritable(folder: Path, error: OSError) -> InputError:
