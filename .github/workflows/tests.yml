@@ -46,6 +46,8 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: python -m pip install --editable ".[all,dev]"
+      - if: runner.os == 'Linux'
+        run: python -m qsmkit_standalone.system --tests
       # Training needs PyTorch, and is tested by the job above.
       - run: python -m pytest --numprocesses 2 Testing/library Testing/test_package.py -k "not interrupted_training"
 

@@ -1,4 +1,4 @@
-"""What the window needs from the system. Run this module to install what is missing."""
+"""What the window and the tests need from the system. Run this module to install it."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ _LIBRARIES = {
     "libxcb-xfixes.so.0": "libxcb-xfixes0",
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
+# The programs with which the tests read exported DICOM, as viewers would.
+_DICOM_TOOLS = {"dcm2pnm": "dcmtk", "dciodvfy": "dicom3tools", "gdcmraw": "libgdcm-tools"}
 
 
 def missing_packages(*, virtual_display: bool = False) -> list[str]:
@@ -34,6 +36,10 @@ def missing_packages(*, virtual_display: bool = False) -> list[str]:
     if virtual_display and not shutil.which("Xvfb"):
         missing += ["xvfb", "libgl1-mesa-dri"]
     return missing
+
+
+def missing_dicom_tools() -> list[str]:
+    return [package for program, package in _DICOM_TOOLS.items() if not shutil.which(program)]
 
 
 def obstacle() -> str:
@@ -85,3 +91,5 @@ if __name__ == "__main__":
         install(missing_packages(virtual_display=for_tests))
         if still_missing := missing_packages(virtual_display=for_tests):
             sys.stderr.write(f"The window cannot open: {describe(still_missing)}\n")
+    if for_tests and sys.platform == "linux" and missing_dicom_tools():
+        install(missing_dicom_tools())

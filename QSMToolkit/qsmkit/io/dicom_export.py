@@ -1,9 +1,13 @@
-"""A susceptibility map as a classic MR series, filed with the scan that it came from."""
+"""Maps as classic MR series, filed with the scan that they came from."""
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -13,15 +17,14 @@ from pydicom.dataset import Dataset
 
 from qsmkit._version import __version__
 from qsmkit.core.errors import InputError
-from qsmkit.core.progress import Progress, silent
+from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 
 _MANUFACTURER = "QSM Toolkit"
-_FINEST_STEP_PPM = 1e-4
-_LARGEST_STORED = 32767
-_WINDOW_PPM = 0.3
+_SLICE_NAME = re.compile(r"[a-z0-9]+_\d{4,}\.dcm")
+_LARGEST_STORED, _PADDING = 32767, -32768
 _SERIES_NUMBER_OFFSET = 10_000
 _RIGHT_ANGLE_TOLERANCE = 1e-3
 _LONGEST_DESCRIPTION = 64
@@ -39,6 +42,45 @@ _COPIED_IF_PRESENT = (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """What a series shows. `per_unit` of its `unit` make one of the map's own, and `ucum` codes it.
+
+    `label` is a DICOM code string. `step` is the finest difference that is stored, in `unit`.
+    """
+
+    stem: str
+    label: str
+    title: str
+    meaning: str
+    unit: str
+    ucum: str
+    per_unit: float = 1.0
+    step: float = 1.0
+
+
+_CHI = {"stem": "chi", "label": "QSM", "title": "QSM", "meaning": "Magnetic susceptibility"}
+_CHI_IN_PPM = Quantity(**_CHI, unit="ppm", ucum="[ppm]", per_unit=1, step=1e-4)
+_WINDOW_PPM = (-0.15, 0.15)
+# Viewers round rescaled values to whole numbers, or do not rescale MR images at all.
+FOR_VIEWERS = {
+    "chi": Quantity(**_CHI, unit="ppb", ucum="[ppb]", per_unit=1000, step=1),
+    "r2star": Quantity(
+        stem="r2star", label="R2STAR", title="R2star", meaning="R2* rate", unit="1/s", ucum="/s"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """`window` is in the volume's own unit. Voxels outside `valid` are marked as padding."""
+
+    quantity: Quantity
+    volume: Volume
+    window: tuple[float, float]
+    valid: Volume | None = None
+
+
 def write_dicom_series(
     chi: Volume,
     source: Path | None,
@@ -54,23 +96,74 @@ def write_dicom_series(
     the frame of reference. Without it the series starts a study of its own. Values are stored
     in steps of 0.0001 ppm, or coarser if they reach beyond ±3.2767 ppm.
     """
-    values, affine = _as_slices(chi)
-    slope = _slope(values)
-    paths = [folder / f"chi_{number:04d}.dcm" for number in range(1, values.shape[2] + 1)]
-    protect_inputs(paths, [source])
     with quiet_pydicom():
         dataset = _study(source)
-        _describe_series(dataset, description, series_number)
-        _describe_pixels(dataset, values, affine, slope)
-        with staged_outputs(folder) as staging:
-            for index, path in enumerate(paths):
-                progress(index / len(paths), "Writing DICOM")
-                dataset.SOPInstanceUID = uid.generate_uid(prefix=None)
-                dataset.InstanceNumber = index + 1
-                dataset.ImagePositionPatient = _decimals(affine[:3] @ (0, 0, index, 1))
-                dataset.PixelData = np.rint(values[..., index].T / slope).astype("<i2").tobytes()
-                write_dicom_file(dataset, staging / path.name)
-        remove_older_slices(folder, {path.name for path in paths})
+        if series_number is not None:
+            dataset.SeriesNumber = series_number
+        dataset.SeriesDescription = description.replace("\\", "/")[:_LONGEST_DESCRIPTION]
+        dataset.DerivationDescription = "Quantitative susceptibility map in ppm, for research"
+        dataset.VOILUTFunction = "LINEAR_EXACT"  # The plain function forbids widths below 1.
+        return _write(Series(_CHI_IN_PPM, chi, _WINDOW_PPM), dataset, source, folder, progress)
+
+
+def write_for_viewers(
+    maps: Sequence[Series], source: Path | None, folder: Path, progress: Progress = silent
+) -> None:
+    """A series of whole numbers with a plain window for each map, all in one study."""
+    with quiet_pydicom():
+        study = _study(source)
+        for index, series in enumerate(maps):
+            dataset, quantity = copy.deepcopy(study), series.quantity
+            dataset.SeriesNumber += (index + 1) * _SERIES_NUMBER_OFFSET
+            dataset.SeriesDescription = f"{quantity.title} ({quantity.unit})"
+            dataset.WindowCenterWidthExplanation = dataset.SeriesDescription
+            statement = f"{quantity.meaning} in {quantity.unit}, for research"
+            dataset.DerivationDescription = dataset.ImageComments = statement
+            share = portion(progress, index / len(maps), (index + 1) / len(maps))
+            _write(series, dataset, source, folder, share)
+
+
+def own_slices(folder: Path) -> list[Path]:
+    """The files in a folder that this module wrote."""
+    found = []
+    for path in sorted(folder.glob("*.dcm")):
+        # pydicom raises many unrelated types for a damaged header.
+        with quiet_pydicom(), contextlib.suppress(Exception):
+            is_named = _SLICE_NAME.fullmatch(path.name) and is_dicom(path)
+            if is_named and read_dicom_header(path).get("Manufacturer") == _MANUFACTURER:
+                found.append(path)
+    return found
+
+
+def _write(
+    series: Series, dataset: Dataset, source: Path | None, folder: Path, progress: Progress
+) -> list[Path]:
+    quantity = series.quantity
+    values, affine = _as_slices(series.volume)
+    finest = quantity.step / quantity.per_unit
+    steps = max(math.ceil(float(np.abs(values).max()) / (_LARGEST_STORED * finest)), 1)
+    stored = np.rint(values / (steps * finest)).astype("<i2")
+    if series.valid is not None:
+        stored[_as_slices(series.valid)[0] == 0] = _PADDING
+        dataset.add_new("PixelPaddingValue", "SS", _PADDING)
+    numbers = range(1, values.shape[2] + 1)
+    paths = [folder / f"{quantity.stem}_{number:04d}.dcm" for number in numbers]
+    protect_inputs(paths, [source])
+    _describe_series(dataset, quantity)
+    _describe_pixels(dataset, values, affine)
+    _describe_values(dataset, series, steps * quantity.step)
+    with staged_outputs(folder) as staging:
+        for index, path in enumerate(paths):
+            progress(index / len(paths), "Writing DICOM")
+            dataset.SOPInstanceUID = uid.generate_uid(prefix=None)
+            dataset.InstanceNumber = index + 1
+            dataset.ImagePositionPatient = _decimals(affine[:3] @ (0, 0, index, 1))
+            dataset.PixelData = stored[..., index].T.tobytes()
+            write_dicom_file(dataset, staging / path.name)
+    # An earlier export with more slices would otherwise leave a fragment behind.
+    if fragment := set(folder.glob(f"{quantity.stem}_*.dcm")).difference(paths):
+        for path in fragment.intersection(own_slices(folder)):
+            path.unlink()
     return paths
 
 
@@ -89,11 +182,6 @@ def _as_slices(chi: Volume) -> tuple[Array, Array]:
         affine[:, 3] += affine[:, 2] * (values.shape[2] - 1)
         affine[:, 2] *= -1
     return values, affine
-
-
-def _slope(values: Array) -> float:
-    steps = math.ceil(float(np.abs(values).max()) / (_LARGEST_STORED * _FINEST_STEP_PPM))
-    return max(steps, 1) * _FINEST_STEP_PPM
 
 
 def _study(source: Path | None) -> Dataset:
@@ -129,16 +217,14 @@ def _copy_study(source: Path, dataset: Dataset) -> None:
     dataset.SourceImageSequence = [reference]
 
 
-def _describe_series(dataset: Dataset, description: str, series_number: int | None) -> None:
+def _describe_series(dataset: Dataset, quantity: Quantity) -> None:
     now = datetime.now()
     dataset.SOPClassUID = uid.MRImageStorage
     dataset.Modality = "MR"
-    dataset.ImageType = ["DERIVED", "SECONDARY", "OTHER", "QSM"]
-    dataset.DerivationDescription = "Quantitative susceptibility map in ppm, for research"
+    dataset.ImageType = ["DERIVED", "SECONDARY", "OTHER", quantity.label]
     dataset.SeriesInstanceUID = uid.generate_uid(prefix=None)
-    dataset.SeriesDescription = description.replace("\\", "/")[:_LONGEST_DESCRIPTION]
-    if series_number is not None:
-        dataset.SeriesNumber = series_number
+    if not dataset.get("BodyPartExamined"):
+        dataset.Laterality = None  # The standard wants it of a part that may be one of a pair.
     dataset.SeriesDate = dataset.ContentDate = now.strftime("%Y%m%d")
     dataset.SeriesTime = dataset.ContentTime = now.strftime("%H%M%S")
     # Under the scanner's name, readers would apply that maker's private scaling rules.
@@ -148,7 +234,7 @@ def _describe_series(dataset: Dataset, description: str, series_number: int | No
     dataset.EchoTime = dataset.EchoTrainLength = None
 
 
-def _describe_pixels(dataset: Dataset, values: Array, affine: Array, slope: float) -> None:
+def _describe_pixels(dataset: Dataset, values: Array, affine: Array) -> None:
     spacing = np.linalg.norm(affine[:3, :3], axis=0)
     dataset.Columns, dataset.Rows = values.shape[:2]
     dataset.ImageOrientationPatient = _decimals((affine[:3, :2] / spacing[:2]).T.ravel())
@@ -157,14 +243,21 @@ def _describe_pixels(dataset: Dataset, values: Array, affine: Array, slope: floa
     dataset.SamplesPerPixel, dataset.PhotometricInterpretation = 1, "MONOCHROME2"
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 16, 15
     dataset.PixelRepresentation = 1
-    dataset.RescaleSlope, dataset.RescaleIntercept, dataset.RescaleType = f"{slope:.9g}", 0, "ppm"
-    dataset.WindowCenter, dataset.WindowWidth = 0, _WINDOW_PPM
-    dataset.VOILUTFunction = "LINEAR_EXACT"  # The plain function forbids widths below 1.
+
+
+def _describe_values(dataset: Dataset, series: Series, slope: float) -> None:
+    quantity = series.quantity
+    dataset.RescaleSlope, dataset.RescaleIntercept = f"{slope:.9g}", 0
+    dataset.RescaleType = quantity.unit
+    low, high = np.multiply(series.window, quantity.per_unit / quantity.step)
+    steps = np.array([round((low + high) / 2), max(round(high - low), 2)])
+    dataset.WindowCenter, dataset.WindowWidth = _decimals(steps * quantity.step)
 
     unit = Dataset()
-    unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "[ppm]", "UCUM", "ppm"
+    unit.CodeValue, unit.CodeMeaning = quantity.ucum, quantity.unit
+    unit.CodingSchemeDesignator = "UCUM"
     mapping = Dataset()
-    mapping.LUTLabel, mapping.LUTExplanation = "QSM", "Magnetic susceptibility"
+    mapping.LUTLabel, mapping.LUTExplanation = quantity.label, quantity.meaning
     mapping.MeasurementUnitsCodeSequence = [unit]
     mapping.add_new("RealWorldValueFirstValueMapped", "SS", -_LARGEST_STORED)
     mapping.add_new("RealWorldValueLastValueMapped", "SS", _LARGEST_STORED)
@@ -175,14 +268,3 @@ def _describe_pixels(dataset: Dataset, values: Array, affine: Array, slope: floa
 def _decimals(numbers: Array) -> list[str]:
     """Within the 16 characters that a DICOM decimal may have."""
     return [f"{number:.9g}" for number in numbers]
-
-
-def remove_older_slices(folder: Path, current: set[str]) -> None:
-    """An earlier export with more slices would otherwise leave a fragment behind."""
-    for path in folder.glob("chi_[0-9][0-9][0-9][0-9].dcm"):
-        if (
-            path.name not in current
-            and is_dicom(path)
-            and read_dicom_header(path).get("Manufacturer") == _MANUFACTURER
-        ):
-            path.unlink()

@@ -2,7 +2,6 @@ import dcm2niix
 import numpy as np
 import pydicom
 import pytest
-import SimpleITK as sitk  # noqa: N813
 
 from qsmkit.core.errors import Cancelled, InputError
 from qsmkit.core.volume import Volume
@@ -12,15 +11,10 @@ from qsmkit.io.scans.request import ScanRequest
 from qsmkit.io.volumes import read_volume
 from support.dicom_files import FRAME_OF_REFERENCE, PATIENT, STUDY, enhanced, siemens, write_all
 from support.scan_files import restored, small_head, values_at
+from support.series import through_simpleitk
 
 HEAD = small_head((0.016,))
 CHI = Volume(HEAD.phase[..., 0] / 10, HEAD.affine, name="chi")
-
-
-def through_simpleitk(folder):
-    image = sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(folder)))
-    sitk.WriteImage(image, str(folder.with_name("back.nrrd")))
-    return read_volume(folder.with_name("back.nrrd"))
 
 
 def through_dcm2niix(folder):
