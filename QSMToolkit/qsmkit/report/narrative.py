@@ -6,10 +6,16 @@ from qsmkit._version import __version__
 from qsmkit.io.echo_times import describe_echo_times
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.pipeline.steps import OFF
+from qsmkit.report.acquisition import scanner_name, sequence_phrases
 
 _CONSENSUS = "QSM Consensus Organization Committee. Magn Reson Med 2024, doi:10.1002/mrm.30006"
 _COILS = "Eckstein K, et al. Magn Reson Med 2018;79:2996"
 _COMPLEX_FIT = "Liu T, et al. Magn Reson Med 2013;69:467"
+_DATA = {
+    "echoes": "Gradient-echo data",
+    "phase difference": "Gradient-echo magnitude and phase-difference data",
+    "total field": "Field-map data",
+}
 
 
 def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
@@ -27,13 +33,10 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
         chosen = maps.settings[step].method
         return cited(chosen.phrase or chosen.name, chosen.citation)
 
-    grid, reference = maps.chi.grid, maps.reference
-    voxel = " × ".join(f"{size:.3g}" for size in grid.voxel_size)
-    matrix = " × ".join(map(str, grid.shape))
+    reference, measured = maps.reference, maps.acquisition.measured
     sentences = [
-        f"Gradient-echo data ({maps.field_strength:.4g} T; {matrix} voxels of "
-        f"{voxel} mm; TE {describe_echo_times(maps.echo_times)}) were processed with QSM Toolkit "
-        f"{__version__}, whose default steps follow the {cited('ISMRM consensus', _CONSENSUS)}."
+        f"{_DATA[measured]} ({_protocol(maps)}) were processed with QSM Toolkit {__version__}, "
+        f"whose default steps follow the {cited('ISMRM consensus', _CONSENSUS)}."
     ]
     if maps.is_denoised:
         sentences.append(f"The complex echoes were denoised by {method('denoise')}.")
@@ -42,8 +45,16 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
     origin = "supplied" if maps.has_own_mask else f"made by {method('mask')}"
     is_refined = maps.settings["refinement"].method.name != OFF
     sentences.append(f"The brain mask was {origin}{', and refined by phase quality' * is_refined}.")
-    sentences.append(f"The phase was unwrapped by {method('field')}.")
-    if len(maps.echo_times) > 1:
+    if measured == "total field":
+        sentences.append("The total field was supplied, and not fitted to echoes.")
+    elif measured == "phase difference":
+        sentences.append(
+            f"The phase difference between two echoes was unwrapped by {method('field')}, and "
+            "divided by the time between them to give the field."
+        )
+    else:
+        sentences.append(f"The phase was unwrapped by {method('field')}.")
+    if measured == "echoes" and len(maps.echo_times) > 1:
         fit = cited("a nonlinear complex fit", _COMPLEX_FIT)
         sentences.append(f"The field and the phase offset were found by {fit} over the echoes.")
     sentences += [
@@ -59,3 +70,16 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
     if maps.r2star is not None:
         sentences.append("R2* was fitted to the decay of the magnitude.")
     return " ".join(sentences), works
+
+
+def _protocol(maps: ScanMaps) -> str:
+    grid, acquisition = maps.chi.grid, maps.acquisition
+    voxel = " × ".join(f"{size:.3g}" for size in grid.voxel_size)
+    parts = [
+        scanner_name(acquisition),
+        f"{maps.field_strength:.4g} T",
+        f"{' × '.join(map(str, grid.shape))} voxels of {voxel} mm",
+        f"TE {describe_echo_times(maps.echo_times)}" if acquisition.has_echo_time else "",
+        *sequence_phrases(acquisition),
+    ]
+    return "; ".join(filter(None, parts))
