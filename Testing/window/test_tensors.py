@@ -103,6 +103,8 @@ def test_an_oblique_tensor_keeps_its_direction_and_colour_through_a_saved_scene(
     assert_oblique(listed, ball[1])
 
     listed.answer("save", tmp_path / "out")
+    listed.answer("save", tmp_path / "out")
+    assert listed.message.endswith("pev.nrrd from there.")
     pev = qsmkit.read_volume(tmp_path / "out" / "pev.nii.gz")
     index = tuple(np.round(np.linalg.solve(pev.affine, [*ball[1], 1])[:3]).astype(int))
     assert degrees_between(pev.data[index], OBLIQUE) < 3

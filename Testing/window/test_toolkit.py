@@ -15,6 +15,8 @@ from qsmkit.cli import main
 from qsmkit.core.orientation import turned_like
 from qsmkit.pipeline.maps import OUTPUTS
 from QSMToolkitLib.scene import nodes
+from support import dicom_files
+from support.scan_files import Truth
 
 
 @pytest.fixture
@@ -220,6 +222,22 @@ def test_saved_results_and_settings_serve_the_command_line(mapped, tmp_path, mon
     (tmp_path / "settings.json").write_text(json.dumps(stored), encoding="utf-16")
     mapped.answer("loadSettings", tmp_path / "settings.json")
     assert mapped.logic.inputs.settings["inversion"].settings.threshold == 0.123456789
+
+
+def test_saving_a_dicom_scan_names_its_series_and_what_it_replaced(user, tmp_path):
+    out, scan = tmp_path / "out", qsmkit.simulate_scan(voxel_size=(5, 5, 5)).scan
+    out.mkdir()
+    shutil.copy(Path(__file__).parents[1] / "fixtures/provenance-v1.json", out / "provenance.json")
+    echoes = 1000 * scan.magnitude.data[..., :2], scan.phase.data[..., :2]
+    truth = Truth(*echoes, scan.phase.affine, scan.echo_times[:2])
+    dicom_files.write_all(tmp_path / "scan", dicom_files.siemens(truth))
+    user.answer("browse", tmp_path / "scan")
+    user.choose("inversion.method", "tkd")
+    run(user)
+    user.answer("saveResults", out)
+    assert f"for viewers and PACS are in {out / 'pacs'}, with χ in ppb" in user.message
+    assert "Warning: Earlier results of another scan were replaced" in user.message
+    assert len(list(out.glob("pacs/chi_*.dcm"))) == scan.phase.data.shape[2]
 
 
 def test_bad_input_and_cancel_leave_the_results_as_they_are(mapped, tmp_path):

@@ -61,7 +61,7 @@ class ToolkitPanel:
         self._save = button(
             "Save results...",
             "saveResults",
-            "NIfTI maps, tables, the report, and DICOM for a DICOM scan.",
+            "NIfTI maps, tables, the report, and for a DICOM scan, series for viewers in pacs.",
             self._save_results,
         )
         for widget in (
@@ -212,7 +212,10 @@ class ToolkitPanel:
 
     def _on_saved(self, folder: str, result: Parcel) -> None:
         self._on_maps(result)
-        self.jobs.say(f"Saved in {folder}.")
+        lines = [f"Saved in {folder}."]
+        if series := result.values["series"]:
+            lines.append(f"The DICOM series for viewers and PACS are in {series}, with χ in ppb.")
+        self.jobs.say(*lines, *(f"Warning: {text}" for text in result.values["replaced"]))
 
     def _load_settings(self) -> None:
         if name := dialogs.ask_file(self._run, "Load settings", "Settings (*.json)"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import logging
 import signal
 import sys
 from collections.abc import Sequence
@@ -31,6 +32,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(_BAD_INPUT, f"qsmkit: error: {message}. See '{self.prog} --help'.\n")
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"qsmkit: warning: {record.getMessage()}", file=sys.stderr)
+
+
+_WARNINGS = _Warnings(logging.WARNING)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
@@ -39,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # Help and paths may not fit the console's encoding.
                 stream.reconfigure(errors="replace")
+    logging.getLogger("qsmkit").addHandler(_WARNINGS)
     try:
         options = _parser(arguments[:1]).parse_args(arguments)
         return int(options.run(options) or 0)
@@ -49,6 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("qsmkit: stopped.", file=sys.stderr)
         return _INTERRUPTED
+    finally:
+        logging.getLogger("qsmkit").removeHandler(_WARNINGS)
     return _BAD_INPUT
 
 

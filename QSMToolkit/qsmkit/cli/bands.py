@@ -14,6 +14,7 @@ from qsmkit.cli.options import (
     given,
     load_field,
 )
+from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.localfield import LocalField
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.volume import Array
@@ -22,7 +23,8 @@ from qsmkit.dipolelets.sources import SourceMap, SourceSettings
 from qsmkit.dipolelets.transform import Dipolelets
 from qsmkit.dipolelets.weights import WEIGHTINGS, weight_by_name
 from qsmkit.dipolelets.windows import Band, BandSettings
-from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.outputs import protect_inputs
+from qsmkit.io.replacing import RECORDS, replacing_results
 from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
 from qsmkit.pipeline.streaks import find_sources
@@ -58,11 +60,19 @@ def run(options: argparse.Namespace) -> None:
         settings.check_band(band)
     earlier_bands = [path for path in options.out.glob("band_*") if _BAND_FILE.fullmatch(path.name)]
     replaced = [*earlier_bands, *(options.out / f"{name}.nii.gz" for name in _OTHER_VOLUMES)]
-    protect_inputs(replaced, [options.field, options.mask])
-    protect_foreign_record(options.out / "bands.json")
+    inputs, record = [options.field, options.mask], options.out / RECORDS["bands"]
+    protect_inputs(replaced, inputs)
+    protect_foreign_record(record)
     scan = load_field(options)
 
-    with staged_outputs(options.out) as staging, progress_bar() as progress:
+    # Earlier bands of a finer division would no longer sum to the field.
+    earlier = earlier_bands if record.exists() else []
+    with (
+        replacing_results(options.out, "bands", earlier, inputs) as new,
+        progress_bar() as progress,
+    ):
+        staging = new.staging
+        new.come_from([options.field], fingerprint(scan.field))
         found = find_sources(
             scan,
             search,
@@ -81,11 +91,7 @@ def run(options: argparse.Namespace) -> None:
             "NearConeShare": found.near_cone_share,
             "Notices": scan.notices,
         }
-        write_record(staging / "bands.json", content)
-        written = {path.name for path in staging.iterdir()}
-    for path in earlier_bands:  # Those of a finer division would no longer sum to the field.
-        if path.name not in written:
-            path.unlink()
+        write_record(staging / record.name, content)
     print(sources_summary(found.sources, found.near_cone_share))
     print(f"Wrote {options.out}")
 

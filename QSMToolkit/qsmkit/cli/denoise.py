@@ -20,21 +20,24 @@ from qsmkit.cli.scans import (
     scan_request,
     step_parameters,
 )
+from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.notices import notes_among, warnings_among
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Magnitudes, Scan
 from qsmkit.core.volume import SCANNER_B0, Volume
 from qsmkit.denoise.denoising import DEFAULT_METHOD, denoising_methods
 from qsmkit.denoise.result import Denoised, DenoisedMagnitude
-from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.outputs import protect_inputs
+from qsmkit.io.replacing import replacing_results
 from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.reading import read_echoes
-from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import read_volume, write_in_place
 from qsmkit.pipeline.denoising import MAPS, denoise_echoes, fitted_maps
 from qsmkit.pipeline.job import with_import_settings
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import STEPS
+from qsmkit.report.acquisition import bids_entries
 
 _UNITS = {"magnitude": "", "phase": "rad", "residual": ""} | {
     name: one.unit for name, one in MAPS.items()
@@ -67,7 +70,10 @@ def run(options: argparse.Namespace) -> None:
     request, typed_notices = scan_request(options)
     noise = _noise(options.noise)
     out = options.out
-    with staged_outputs(out) as staging:
+    stems = [name for name in ("magnitude", "phase") if own_record(out / f"{name}.json")]
+    earlier = [out / f"{name}{end}" for name in stems for end in (".nii.gz", ".json")]
+    with replacing_results(out, "denoise", earlier) as new:
+        staging = new.staging
         with progress_bar() as progress:
             scan = read_echoes(with_import_settings(request, settings), progress)
         inputs = [*scan.files, Path(noise.name) if isinstance(noise, Volume) else None]
@@ -76,6 +82,9 @@ def run(options: argparse.Namespace) -> None:
         )
         for name in _UNITS:
             protect_foreign_record(out / f"{name}.json")
+        images = (scan.magnitude, scan.phase) if isinstance(scan, Scan) else (scan.magnitude,)
+        new.come_from(scan.files, fingerprint(*images))
+        del images
         notices = (*typed_notices, *scan.notices)
         print(
             *describe_assembled(replace(scan, notices=tuple(notes_among(notices)))),
@@ -98,9 +107,6 @@ def run(options: argparse.Namespace) -> None:
             _write(maps, record, staging, portion(progress, 0.6, 0.7))
             del maps
             _write(_series(denoised), record, staging, portion(progress, 0.7, 1))
-    if not isinstance(denoised, Denoised) and (out / "phase.json").exists():  # From an earlier run.
-        (out / "phase.nii.gz").unlink(missing_ok=True)
-        (out / "phase.json").unlink()
     print_notices(warnings_among(record["Notices"]))
     sigma = denoised.sigma.data
     print(f"The median noise level is {np.median(sigma[sigma > 0]) if sigma.any() else 0:.4g}.")
@@ -136,6 +142,7 @@ def _acquisition(scan: Scan | Magnitudes) -> dict[str, Any]:
     grid = scan.magnitude.grid
     if isinstance(scan, Scan):
         entries["MagneticFieldStrength"] = scan.field_strength
+        entries |= bids_entries(scan.acquisition)
     if not np.allclose(grid.b0_direction, SCANNER_B0):
         entries["B0_dir"] = np.linalg.solve(
             grid.affine[:3, :3] / grid.voxel_size, grid.b0_direction

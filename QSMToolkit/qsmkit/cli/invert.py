@@ -15,7 +15,8 @@ from qsmkit.cli.options import (
 )
 from qsmkit.core.parameters import Parameter
 from qsmkit.io.outputs import protect_inputs, staged_outputs
-from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.replacing import ORIGINS, checksum, origins_in, replaced_warning
+from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import volume_stem, write_in_place
 from qsmkit.pipeline.job import read_job
 from qsmkit.pipeline.streaks import DEFAULT_METHOD, inversion_methods, invert
@@ -48,6 +49,7 @@ def run(options: argparse.Namespace) -> None:
     protect_inputs([options.out], [options.field, options.mask, options.magnitude])
     protect_foreign_record(record)
     scan = load_field(options, options.magnitude)
+    earlier, origins = origins_in(own_record(record)), [checksum(options.field)]
     with staged_outputs(options.out.parent) as staging, progress_bar() as progress:
         result = invert(scan, method, progress=progress, **parameters)
         write_in_place(result.chi, staging / options.out.name)
@@ -61,9 +63,12 @@ def run(options: argparse.Namespace) -> None:
             "Figures": result.figures,
             "Sources": [asdict(source) for source in result.sources],
             "Notices": scan.notices + result.notices,
+            ORIGINS: origins,
         }
         write_record(staging / record.name, content)
     print_notices(result.notices)
+    if earlier and earlier.isdisjoint(origins):
+        print_notices([replaced_warning()])
     if result.sources:
         print(sources_summary(result.sources))
     print(f"Wrote {options.out}")

@@ -11,6 +11,7 @@ import numpy as np
 from qsmkit.cli.console import print_notices, progress_bar
 from qsmkit.cli.options import add_method_options, add_parameter_options, given
 from qsmkit.core.errors import InputError
+from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.notices import notes_among, warnings_among
 from qsmkit.core.units import FIELD_UNITS, check_acquisition, units_per_ppm
 from qsmkit.core.volume import Array, Volume
@@ -98,7 +99,7 @@ def run(options: argparse.Namespace) -> None:
         if (path := getattr(options, name))
     }
 
-    with staged_results(options.out, inputs) as staging:
+    with staged_results(options.out, inputs) as new:
         with progress_bar() as progress:
             orientations = _positions(options, volumes.get("mask")).orientations(progress)
         truth = check_truth(volumes["truth"], orientations.mask) if "truth" in volumes else None
@@ -126,7 +127,8 @@ def run(options: argparse.Namespace) -> None:
                 name: value if np.isfinite(value) else None for name, value in scores.items()
             },
         }
-        write_tensor_results(staging, maps, details, fibres)
+        write_tensor_results(new.staging, maps, details, fibres)
+        new.come_from(_source_files(options), *map(fingerprint, orientations.fields))
     for note in notes_among(maps.notices):
         print(note, file=sys.stderr)
     print_notices(warnings_among(maps.notices))
@@ -152,6 +154,14 @@ def _positions(options: argparse.Namespace, mask: Volume | None) -> Positions:
         choice=options.choose,
         settings=read_job(options.settings).settings if options.settings else RunSettings(),
     )
+
+
+def _source_files(options: argparse.Namespace) -> list[Path]:
+    """None for a choice among several scans, since the same files then hold the others too."""
+    if options.choose:
+        return []
+    found = (sorted(path.iterdir()) if path.is_dir() else [path] for path in options.fields)
+    return [path for paths in found for path in paths if path.is_file()]
 
 
 def _fibres(maps: TensorMaps, seeds: Volume | None, settings: TrackingSettings) -> list[Array]:

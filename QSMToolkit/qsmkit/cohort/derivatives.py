@@ -15,10 +15,11 @@ import filelock
 
 from qsmkit._version import __version__
 from qsmkit.cohort.dataset import Place
-from qsmkit.cohort.record import RECORD
+from qsmkit.cohort.record import RECORD, image_checksums
 from qsmkit.core.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.outputs import unwritable
+from qsmkit.io.sidecar import own_record
 from qsmkit.pipeline.job import relative_path
 from qsmkit.report.results import PROVENANCE, REPORT
 
@@ -82,6 +83,12 @@ class Derivatives:
                     self._clear_work()
         except OSError as error:
             raise unwritable(self.folder, error) from error
+
+    def holds_another_scan(self, place: Place, staging: Path) -> bool:
+        """Whether the results in this place came from other images than the staged ones."""
+        records = own_record(self.folder / place.file(RECORD)), own_record(staging / RECORD)
+        earlier, new = map(image_checksums, records)
+        return bool(earlier) and not (earlier <= new or new <= earlier)
 
     def publish(self, place: Place, staging: Path) -> None:
         """Replace a scan's results. Even if this is cut short, a map has its own companions."""

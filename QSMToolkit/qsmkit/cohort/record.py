@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -15,19 +14,20 @@ from qsmkit.cohort.quality import FIGURES, Quality
 from qsmkit.cohort.task import Task
 from qsmkit.core.errors import InputError
 from qsmkit.io.json_files import read_json
+from qsmkit.io.replacing import checksum
+from qsmkit.io.scans.names import image_stem
 from qsmkit.io.sidecar import write_record
 from qsmkit.pipeline.job import VOLUME_INPUTS
 
 RECORD = "batch.json"
 FORMAT, FORMAT_VERSION = "qsmkit-batch-scan", 1
-_CHUNK_BYTES = 2**20
 
 
 def describe_inputs(task: Task) -> dict[str, dict[str, Any]]:
     described = {}
     for name, path in _named_inputs(task).items():
         with contextlib.suppress(OSError):  # Reading the scan will say what is wrong.
-            described[name] = {"Stamp": _stamp(path), "SHA256": _digest(path)}
+            described[name] = {"Stamp": _stamp(path), "SHA256": checksum(path)}
     return described
 
 
@@ -46,6 +46,14 @@ def write_scan_record(
 
 def recorded_quality(path: Path) -> Quality:
     return _quality(read_json(path, "Run the command again"))
+
+
+def image_checksums(record: Mapping[str, Any]) -> set[str]:
+    """Those of the scan's own images, or none if the record cannot be understood."""
+    with contextlib.suppress(KeyError, TypeError, AttributeError):
+        inputs = record["Inputs"].items()
+        return {entry["SHA256"] for name, entry in inputs if image_stem(Path(name))}
+    return set()
 
 
 def current_quality(task: Task, *, any_settings: bool = False) -> Quality | None:
@@ -80,7 +88,7 @@ def _is_intact(task: Task, stored: Mapping[str, Any], folder: Path) -> bool:
 
 def _is_unchanged(path: Path, stored: Mapping[str, Any]) -> bool:
     """Only a file that was touched or copied is read to find out."""
-    return bool(_stamp(path) == stored["Stamp"] or _digest(path) == stored["SHA256"])
+    return bool(_stamp(path) == stored["Stamp"] or checksum(path) == stored["SHA256"])
 
 
 def _quality(stored: Mapping[str, Any]) -> Quality:
@@ -110,11 +118,3 @@ def _named_inputs(task: Task) -> dict[str, Path]:
 def _stamp(path: Path) -> str:
     status = path.stat()
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-
-
-def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as stream:
-        while chunk := stream.read(_CHUNK_BYTES):
-            digest.update(chunk)
-    return digest.hexdigest()

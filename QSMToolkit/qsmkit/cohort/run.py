@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -20,6 +21,7 @@ from qsmkit.core.threads import thread_count
 from qsmkit.report.wording import counted
 
 _TABLE_EVERY_SECONDS = 30
+_LOG = logging.getLogger(__name__)
 
 
 def run_batch(
@@ -63,6 +65,8 @@ def run_batch(
 def _settle(batch: Batch, derivatives: Derivatives, task: Task, outcome: Outcome) -> Row:
     record = batch.out / task.place.file(RECORD)
     if outcome.staging:
+        if derivatives.holds_another_scan(task.place, outcome.staging):
+            _LOG.warning("%s: earlier results of other images were replaced.", task.place.name)
         derivatives.publish(task.place, outcome.staging)
         return Row(task.place, DONE, recorded_quality(record))
     problem = batch.without_folders(outcome.problem)

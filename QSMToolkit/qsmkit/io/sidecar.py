@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,15 +26,18 @@ def record_text(content: Mapping[str, Any], kind: str, version: int) -> str:
     return json.dumps(header | dict(content), indent=2) + "\n"
 
 
+def own_record(path: Path) -> dict[str, Any]:
+    """The file's entries, or none if it is absent or qsmkit did not write it."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        if record["Format"].startswith("qsmkit-"):
+            return record
+    return {}
+
+
 def protect_foreign_record(path: Path, kind: str = FORMAT) -> None:
     """Refuse to replace a JSON file that another program wrote, such as a scanner's sidecar."""
-    if not path.is_file():
-        return
-    try:
-        is_ours = json.loads(path.read_bytes())["Format"] == kind
-    except (OSError, ValueError, KeyError, TypeError):
-        is_ours = False
-    if not is_ours:
+    if path.is_file() and own_record(path).get("Format") != kind:
         raise InputError(
             path,
             "the result's record would overwrite this file, which qsmkit did not write",

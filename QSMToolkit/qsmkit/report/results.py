@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,22 @@ from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
-from qsmkit.io.outputs import protect_inputs, staged_outputs
-from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.outputs import protect_inputs
+from qsmkit.io.replacing import RECORDS, NewResults, replacing_results
+from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
 from qsmkit.pipeline.job import PROVENANCE_FORMAT, Job, write_provenance
 from qsmkit.pipeline.maps import OUTPUTS, Output, ScanMaps
 from qsmkit.pipeline.regions import RegionStatistics
+from qsmkit.report.acquisition import bids_entries
 from qsmkit.report.checks import Assessment
 from qsmkit.report.tables import write_regions, write_sources
+from qsmkit.report.windows import window_for
 
-REPORT, PROVENANCE, DICOM_FOLDER = "report.html", "provenance.json", "dicom"
+REPORT, PROVENANCE = "report.html", RECORDS["run"]
+DICOM_FOLDER, PACS_FOLDER = "dicom", "pacs"
 _FILED = tuple(output for output in OUTPUTS if output.file_stem)
+_TITLE = b"<title>QSM report"
 _STAGE = "Writing the results"
 
 
@@ -40,21 +45,20 @@ class ResultFolder:
 
     def __init__(self, folder: Path, job: Job, staging: Path | None = None) -> None:
         self.folder, self._job = folder, job
-        self._staging = staging or folder
+        self._new = NewResults(staging or folder, [])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What became of earlier results, once `staged` has ended."""
+        return self._new.warnings
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
         """On success, also removes those results of an earlier run that this one does not make."""
         self._protect()
-        with staged_outputs(self.folder) as self._staging:
-            yield self._staging
-            optional = [f"{output.file_stem}.json" for output in _FILED]
-            stale = [n for n in optional if not (self._staging / n).exists()]
-            slices = {path.name for path in (self._staging / DICOM_FOLDER).glob("*")}
-            has_report = (self._staging / REPORT).exists()
-            is_rerun = (self.folder / PROVENANCE).exists()
-        if is_rerun:
-            self._remove_stale(stale, slices, has_report)
+        earlier, inputs = self._earlier_files(), self._job.files.values()
+        with replacing_results(self.folder, "run", earlier, inputs) as self._new:
+            yield self._new.staging
 
     def write(
         self,
@@ -69,7 +73,7 @@ class ResultFolder:
         progress: Progress,
     ) -> None:
         """`volumes` are the run's other inputs. By default, DICOM is written for a DICOM scan."""
-        staging = self._staging
+        staging = self._new.staging
         filed = {output: v for output, v in maps.volumes().items() if output.file_stem}
         for done, (output, volume) in enumerate(filed.items()):
             progress(0.6 * done / len(filed), _STAGE)
@@ -78,10 +82,7 @@ class ResultFolder:
         write_sources(maps.sources, staging / "sources.csv")
         write_regions(regions, staging / "regions.csv")
         if dicom or (dicom is None and scan.dicom_source):
-            from qsmkit.io.dicom_export import write_dicom_series
-
-            share = portion(progress, 0.6, 0.8)
-            write_dicom_series(maps.chi, scan.dicom_source, staging / DICOM_FOLDER, progress=share)
+            _write_dicom(maps, scan.dicom_source, staging, portion(progress, 0.6, 0.8))
         if report:
             from qsmkit.report.page import report_page
 
@@ -97,6 +98,9 @@ class ResultFolder:
         }
         job = replace(self._job, fingerprints=fingerprints(scan, volumes))
         write_provenance(job, results, staging / PROVENANCE, self.folder)
+        # Its files or its magnitude also tell the scan again after its phase is read another way.
+        unread = () if scan.files else (fingerprint(scan.magnitude),)
+        self._new.come_from(scan.files, job.fingerprints["scan"], *unread)
         progress(1.0, _STAGE)
 
     def _protect(self) -> None:
@@ -114,24 +118,44 @@ class ResultFolder:
                 cause = "a result would overwrite this file, which lies among the inputs"
                 raise InputError(image, cause, "Choose another folder for the results")
 
-    def _remove_stale(self, records: Iterable[str], slices: set[str], has_report: bool) -> None:
-        for record in (self.folder / name for name in records):
-            if record.exists():  # `_protect` has shown that it is ours, and so is its image.
-                record.with_suffix(".nii.gz").unlink(missing_ok=True)
-                record.unlink()
-        if not has_report:
-            (self.folder / REPORT).unlink(missing_ok=True)
-        if (self.folder / DICOM_FOLDER).is_dir():
-            from qsmkit.io.dicom_export import remove_older_slices
+    def _earlier_files(self) -> list[Path]:
+        """Those that may not be written again, and show by their content that they are a run's."""
+        files = []
+        for output in _FILED:
+            record = self.folder / f"{output.file_stem}.json"
+            if "Description" in own_record(record):
+                files += [record, record.with_suffix(".nii.gz")]
+        with suppress(OSError):
+            if (self.folder / PROVENANCE).exists() and _TITLE in (
+                self.folder / REPORT
+            ).read_bytes():
+                files.append(self.folder / REPORT)
+        for series in filter(Path.is_dir, (self.folder / DICOM_FOLDER, self.folder / PACS_FOLDER)):
+            from qsmkit.io.dicom_export import own_slices
 
-            remove_older_slices(self.folder / DICOM_FOLDER, slices)
+            files += own_slices(series)
+        return files
+
+
+def _write_dicom(maps: ScanMaps, source: Path | None, folder: Path, progress: Progress) -> None:
+    from qsmkit.io import dicom_export
+
+    share = portion(progress, 0, 0.3)
+    dicom_export.write_dicom_series(maps.chi, source, folder / DICOM_FOLDER, progress=share)
+    shown = []
+    for role, valid in (("chi", maps.mask), ("r2star", maps.brain_mask)):
+        if (volume := getattr(maps, role)) is not None:
+            window = window_for(role, volume.data[maps.mask.data])
+            shown.append(dicom_export.Series(dicom_export.FOR_VIEWERS[role], volume, window, valid))
+    dicom_export.write_for_viewers(shown, source, folder / PACS_FOLDER, portion(progress, 0.3, 1))
 
 
 def _acquisition(maps: ScanMaps) -> dict[str, Any]:
     return {
-        "EchoTime": maps.echo_times,
+        **({"EchoTime": maps.echo_times} if maps.acquisition.has_echo_time else {}),
         "MagneticFieldStrength": maps.field_strength,
         "B0DirectionRAS": maps.chi.b0_direction,
+        **bids_entries(maps.acquisition),
     }
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,17 @@ from qsmkit.core.threads import in_slabs
 from qsmkit.core.volume import Array
 from qsmkit.io.fibres import write_fibres
 from qsmkit.io.nifti import write_colours, write_nifti
-from qsmkit.io.outputs import protect_inputs, staged_outputs
-from qsmkit.io.sidecar import protect_foreign_record, write_record
+from qsmkit.io.outputs import protect_inputs
+from qsmkit.io.replacing import RECORDS, NewResults, replacing_results
+from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
+from qsmkit.io.tensor_nrrd import write_components
 from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section
 from qsmkit.sti.algebra import COMPONENTS
 from qsmkit.sti.maps import BRIGHTEST_MSA_PPM, TensorMaps
 
-RECORD, PICTURE = "tensor.json", "tensor.png"
+RECORD, PICTURE = RECORDS["sti"], "tensor.png"
 _FIBRE_FILES = ("fibres.tck", "fibres.vtk")
+_FOR_SLICER = {"tensor": "tensor.nrrd", "pev": "pev.nrrd"}
 # Each map's attribute and file stem, with what its NIfTI header says of it.
 _DESCRIPTIONS = {
     "tensor": f"Susceptibility tensor in ppm. Order: {' '.join(COMPONENTS)}. Frame: RAS",
@@ -35,17 +37,16 @@ _PIXELS_ACROSS = 340
 
 
 @contextmanager
-def staged_results(folder: Path, inputs: Iterable[Path | None]) -> Iterator[Path]:
-    """As `staged_outputs`. An earlier result's fibres go, or they would pass for the new one's."""
+def staged_results(folder: Path, inputs: Sequence[Path | None]) -> Iterator[NewResults]:
+    """An earlier result's fibres go, or they would pass for the new one's."""
     volumes = (f"{stem}.nii.gz" for stem in (*_DESCRIPTIONS, "colour", "tensor-mask"))
-    protect_inputs([folder / name for name in (*volumes, RECORD, PICTURE, *_FIBRE_FILES)], inputs)
+    names = (*volumes, *_FOR_SLICER.values(), RECORD, PICTURE, *_FIBRE_FILES)
+    protect_inputs([folder / name for name in names], inputs)
     protect_foreign_record(folder / RECORD)
-    earlier = (folder / RECORD).is_file() and json.loads((folder / RECORD).read_bytes())
-    with staged_outputs(folder) as staging:
-        yield staging
-        unmade = [name for name in _FIBRE_FILES if not (staging / name).exists()]
-    for name in unmade if earlier and earlier.get("Tracking") else ():
-        (folder / name).unlink(missing_ok=True)
+    record = own_record(folder / RECORD)
+    earlier = [RECORD, *(_FIBRE_FILES if record.get("Tracking") else ())] if record else []
+    with replacing_results(folder, "sti", [folder / name for name in earlier], inputs) as new:
+        yield new
 
 
 def write_tensor_results(
@@ -57,6 +58,8 @@ def write_tensor_results(
     def write(start: int, stop: int) -> None:
         for stem, volume in volumes[start:stop]:
             write_nifti(volume, folder / f"{stem}.nii.gz", _DESCRIPTIONS[stem])
+            if stem in _FOR_SLICER:
+                write_components(volume, folder / _FOR_SLICER[stem])
 
     in_slabs(write, len(volumes))
     write_colours(maps.colour, folder / "colour.nii.gz")

@@ -67,7 +67,7 @@ def run(job: Parcel, progress: Progress) -> Parcel:
 
 
 def save(job: Parcel, progress: Progress) -> Parcel:
-    from qsmkit.report.results import ResultFolder
+    from qsmkit.report.results import PACS_FOLDER, ResultFolder
 
     record = Job(scan=request_in(job), settings=RunSettings.from_dict(job.values["steps"]))
     results = ResultFolder(Path(job.values["out"]), record)
@@ -75,7 +75,9 @@ def save(job: Parcel, progress: Progress) -> Parcel:
         pipeline, maps = mapped(job, portion(progress, 0, 0.5))
         parts = assess(maps), _measured(job, maps), _own_volumes(job)
         results.write(pipeline.scan, maps, *parts, progress=portion(progress, 0.5, 1))
-    return run(job, silent)  # So that the scene shows what was saved.
+    shown = run(job, silent)  # So that the scene shows what was saved.
+    series = str(results.folder / PACS_FOLDER) if pipeline.scan.dicom_source else ""
+    return Parcel({**shown.values, "series": series, "replaced": results.warnings}, shown.volumes)
 
 
 def mapped(job: Parcel, progress: Progress) -> tuple[Pipeline, ScanMaps]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsmkit.core.errors import InputError
+from qsmkit.core.fingerprint import fingerprint
 from qsmkit.core.localfield import prepare_field
 from qsmkit.core.notices import notes_among, warnings_among
 from qsmkit.core.orientation import turned_like
@@ -44,8 +46,9 @@ def reconstruct(job: Parcel, progress: Progress) -> Parcel:
     """Also tracks fibres, as `track` does, if the tensor has any."""
     directions = job.values["directions"]
     fields = [job.volumes[f"field-{n}"] for n in range(len(directions))]
+    orientations = prepare_orientations(fields, job.volumes.get("mask"), directions)
     maps = reconstruct_tensor(
-        prepare_orientations(fields, job.volumes.get("mask"), directions),
+        orientations,
         job.values["method"],
         white_matter=job.volumes.get("white_matter"),
         csf=job.volumes.get("csf"),
@@ -58,13 +61,14 @@ def reconstruct(job: Parcel, progress: Progress) -> Parcel:
             fibres = _tracked(maps, job, portion(progress, 0.9, 1))
         except InputError as error:
             maps = replace(maps, notices=(*maps.notices, f"No fibres were tracked. {error}"))
-    result = described(maps)
+    result = described(maps, orientations.fields)
     return Parcel({**result.values, **fibres.values}, {**result.volumes, **fibres.volumes})
 
 
-def described(maps: TensorMaps) -> Parcel:
+def described(maps: TensorMaps, fields: Sequence[Volume] = ()) -> Parcel:
     record = {"method": maps.method, "parameters": maps.parameters, "figures": maps.figures}
-    return Parcel(record | _sorted(maps.notices), {role: getattr(maps, role) for role in MAPS})
+    values = record | _sorted(maps.notices) | {"origins": list(map(fingerprint, fields))}
+    return Parcel(values, {role: getattr(maps, role) for role in MAPS})
 
 
 def track(job: Parcel, progress: Progress) -> Parcel:
@@ -104,9 +108,10 @@ def save(job: Parcel, progress: Progress) -> Parcel:
         notices=(*record["notes"], *record["warnings"]),
     )
     details = {"B0DirectionsRAS": record["directions"], "Tracking": job.values.get("tracking")}
-    with tensors.staged_results(out, map(Path, job.values["paths"])) as staging:
-        tensors.write_tensor_results(staging, maps, details, fibres)
-    return Parcel()
+    with tensors.staged_results(out, list(map(Path, job.values["paths"]))) as new:
+        tensors.write_tensor_results(new.staging, maps, details, fibres)
+        new.come_from([], *record.get("origins") or [fingerprint(maps.tensor)])
+    return Parcel({"replaced": new.warnings})
 
 
 def packed(fibres: list[Array]) -> Parcel:

@@ -118,7 +118,14 @@ class ResultSection:
         if folder := dialogs.ask_folder(self.box, f"A folder for the results of {self.method}"):
             with self._jobs.reporting_errors():
                 request = self._logic.saving_request(self.method, folder)
-                self._jobs.run("tensor-save", request, lambda _: self._jobs.say(f"Wrote {folder}"))
+                self._jobs.run("tensor-save", request, partial(self._on_saved, folder))
+
+    def _on_saved(self, folder: str, result: Parcel) -> None:
+        replaced = result.values["replaced"]
+        self._jobs.say(
+            f"Wrote {folder}. Slicer opens tensor.nrrd and pev.nrrd from there.",
+            *(f"Warning: {text}" for text in replaced),
+        )
 
 
 def _choose(box: Any, text: str) -> None:

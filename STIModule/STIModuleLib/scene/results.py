@@ -26,7 +26,7 @@ _NODES = {
     "mms": ("MMS", nodes.SCALAR_VOLUME),
     "fibres": ("Fibres", tensor_nodes.MODEL),
 }
-_RECORDED = ("parameters", "figures", "notes", "warnings")
+_RECORDED = ("parameters", "figures", "notes", "warnings", "origins")
 
 
 class Results:

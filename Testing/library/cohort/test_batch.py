@@ -112,7 +112,7 @@ def test_a_fault_of_ours_fails_one_scan_and_keeps_its_earlier_results(
     assert not list(out.glob(".qsmkit-batch-*"))
 
 
-def test_a_rerun_maps_only_what_has_changed(bids, out, batch, mapped, tmp_path):
+def test_a_rerun_maps_only_what_has_changed(bids, out, batch, mapped, tmp_path, capsys):
     anat = add_scan(bids, "sub-1")
     add_scan(bids, "sub-2")
 
@@ -135,6 +135,7 @@ def test_a_rerun_maps_only_what_has_changed(bids, out, batch, mapped, tmp_path):
     image = next(anat.glob("*echo-1_part-mag*.nii"))
     image.write_bytes(image.read_bytes()[:-4] + bytes(4))
     assert rerun() == ["sub-1"]
+    assert capsys.readouterr().err.count("sub-1: earlier results of other images") == 1
     (bids / "sub-2/sub-2_MEGRE.json").write_text('{"ImagingFrequency": 123.2}')
     assert rerun() == ["sub-2"]
     (out / "sub-1/anat/sub-1_Chimap.nii.gz").write_bytes(b"")

@@ -1,0 +1,64 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from qsmkit.cli import main
+from qsmkit.core.acquisition import Acquisition
+from qsmkit.pipeline.job import Job
+from qsmkit.report.checks import assess
+from qsmkit.report.narrative import methods_paragraph
+from qsmkit.report.results import ResultFolder
+
+KNOWN = Acquisition(
+    manufacturer="Siemens",
+    model="Prisma",
+    repetition_time=0.033,
+    flip_angle=15,
+    pixel_bandwidth=260,
+)
+
+
+def paragraph(maps, acquisition):
+    return methods_paragraph(replace(maps, acquisition=acquisition))[0]
+
+
+def test_the_paragraph_gives_what_is_known_and_no_more(raw_maps):
+    text = paragraph(raw_maps, KNOWN)
+    assert "(Siemens Prisma; 3 T; " in text
+    assert "28 ms; TR 33 ms; flip angle 15°; bandwidth 260 Hz/pixel)" in text
+    assert "data (3 T; " in paragraph(raw_maps, Acquisition())
+    assert "28 ms) were" in paragraph(raw_maps, Acquisition())
+
+
+def test_the_paragraph_claims_no_step_that_the_scan_did_not_need(raw_maps):
+    difference = paragraph(raw_maps, Acquisition(measured="phase difference"))
+    assert "phase difference between two echoes was unwrapped" in difference
+    field = paragraph(raw_maps, Acquisition(measured="total field", has_echo_time=False))
+    assert "total field was supplied" in field
+    assert "TE " not in field
+    assert "unwrapped" not in field
+    assert "complex fit" not in difference + field
+
+
+def test_a_made_up_echo_time_is_not_recorded(raw, raw_maps, tmp_path):
+    maps = replace(raw_maps, acquisition=Acquisition(measured="total field", has_echo_time=False))
+    ResultFolder(tmp_path, Job()).write(
+        raw.scan, maps, assess(maps), [], {}, report=False, progress=lambda *_: None
+    )
+    record = json.loads((tmp_path / "provenance.json").read_text())
+    assert record["PhaseInput"] == "total field"
+    assert not record.keys() & {"EchoTime", "Manufacturer", "FlipAngle"}
+
+
+def test_a_real_scans_records_agree_with_dcm2niix(shared_data, tmp_path):
+    scan = shared_data / "dicom-philips"
+    quick = ["--method", "tkd", "--no-dicom", "--no-report", "--out", str(tmp_path)]
+    assert main(["run", str(scan / "classic"), *quick]) == 0
+    converted = json.loads(min((scan / "dcm2niix").glob("*.json")).read_text())
+    for name in ("provenance.json", "chi.json", "r2star.json"):
+        record = json.loads((tmp_path / name).read_text())
+        assert record["Manufacturer"].startswith("Philips")
+        assert record["ManufacturersModelName"] == converted["ManufacturersModelName"]
+        for key in ("RepetitionTime", "FlipAngle", "PixelBandwidth"):
+            assert record[key] == pytest.approx(converted[key], rel=1e-3)
