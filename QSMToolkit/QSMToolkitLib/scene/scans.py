@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,10 @@ import slicer.util
 
 from qsmkit import InputError, Volume
 from qsmkit.core.notices import Note
-from qsmkit.io.echo_times import parse_echo_times
-from qsmkit.io.scans.images import COMPONENTS, natural_order
+from qsmkit.io.echo_times import compare_echo_times, parse_echo_times
+from qsmkit.io.scans.images import COMPONENTS, FIELD, natural_order
 from qsmkit.io.scans.names import parse_name
+from qsmkit.io.scans.request import ImportSettings
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
@@ -40,6 +42,8 @@ class ScanSource:
     def is_given(self, *, phase_optional: bool = False) -> bool:
         if self.kind == FOLDER:
             return bool(self.folder)
+        if self.kind == FILES and self._parts == {"phase"}:  # A total field, or complex voxels.
+            return True
         return len(self._parts) > 1 or (phase_optional and self._parts == {"magnitude"})
 
     @property
@@ -96,6 +100,9 @@ class ScanSource:
             raise InputError("Scan", "none is chosen", f"Choose {wanted}")
         text = self.echo_times.strip() or (_recorded_times(self) if self.kind == SCENE else "")
         times, notices = parse_echo_times(text, "Echo times") if text else ((), ())
+        if self.kind == SCENE and (recorded := _recorded_times(self)):
+            with contextlib.suppress(InputError):  # Faulty records are a reason to type them.
+                notices += compare_echo_times(times, parse_echo_times(recorded)[0])
         scan: dict[str, Any] = {
             "echo_times": times,
             "field_strength": self.field_strength or None,
@@ -107,7 +114,9 @@ class ScanSource:
             scan |= {"folder": str(_typed_path(self.folder)), "choice": self.choice or None}
         elif self.kind == FILES:
             scan |= self.files
-        elif self.lacks_acquisition:
+        elif self.lacks_acquisition and not (
+            self.field_strength and ImportSettings.from_dict(import_settings).is_total_field
+        ):
             cause = "volumes in the scene do not record their echo times and field strength"
             raise InputError("Scan", cause, "Type both")
         else:
@@ -143,6 +152,8 @@ def scan_nodes(scene: Any) -> list[Node]:
 def guessed_component(name: str) -> str | None:
     """From a file's or a node's name. dcm2niix marks a magnitude by its echo alone."""
     parsed = parse_name(name, is_converted=False, is_3d=True)
+    if parsed.component == FIELD:
+        return "phase"
     return parsed.component or ("magnitude" if parsed.echo_number is not None else None)
 
 

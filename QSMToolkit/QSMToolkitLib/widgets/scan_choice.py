@@ -31,7 +31,7 @@ _KINDS = {
     SCENE: "Volumes in the scene",
 }
 _ROLES = ("not used", *COMPONENTS)
-_IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr)"
+_IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr *.hdr.gz)"
 
 
 class ScanSection:
@@ -58,7 +58,9 @@ class ScanSection:
             "Choose files...", "chooseFiles", "All echoes of both parts.", self._pick_files
         )
         self._table = basics.table(
-            "scanImages", "Say what each holds. Echoes are taken from the top down."
+            "scanImages",
+            "Say what each holds. Echoes are taken from the top down. A phase difference or a "
+            "total field counts as the phase; say which under Components.",
         )
         self._echo_times = line_edit(
             "echoTimes",

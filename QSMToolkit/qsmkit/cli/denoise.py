@@ -17,6 +17,7 @@ from qsmkit.cli.scans import (
     add_scan_arguments,
     add_step_options,
     chosen_settings,
+    implied_settings,
     scan_request,
     step_parameters,
 )
@@ -65,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     parameters = given(options, step_parameters(STEPS["denoise"]))
-    settings = chosen_settings(options, STEPS["import"], RunSettings())
+    settings = chosen_settings(options, STEPS["import"], implied_settings(options, RunSettings()))
     settings.choose("denoise", options.method, **parameters)  # Refuses a bad parameter now.
     request, typed_notices = scan_request(options)
     noise = _noise(options.noise)

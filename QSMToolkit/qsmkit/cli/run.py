@@ -7,18 +7,32 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from qsmkit.cli.console import print_notices, progress_bar
-from qsmkit.cli.scans import add_scan_arguments, add_step_options, chosen_settings, scan_request
+from qsmkit.cli.scans import (
+    add_scan_arguments,
+    add_step_options,
+    chosen_settings,
+    implied_settings,
+    scan_request,
+)
 from qsmkit.core.errors import InputError
-from qsmkit.core.notices import notes_among
-from qsmkit.core.progress import portion
+from qsmkit.core.notices import Note, notes_among
+from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
+from qsmkit.fieldmap.coils import require_combinable
+from qsmkit.io.dicom import is_dicom
+from qsmkit.io.label_tables import label_names
 from qsmkit.io.scans.describe import describe_assembled
-from qsmkit.io.scans.reading import describe_scan, read_scan
+from qsmkit.io.scans.field_maps import NEEDS_MASK
+from qsmkit.io.scans.reading import read_checked_scan
 from qsmkit.io.volumes import read_volume
-from qsmkit.pipeline.job import VOLUME_INPUTS, Job, read_job, with_import_settings
+from qsmkit.pipeline.companions import on_scan
+from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job, read_job, with_import_settings
 from qsmkit.pipeline.regions import Regions, measure_regions
 from qsmkit.pipeline.run import process_scan
 from qsmkit.pipeline.steps import STEPS
@@ -33,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     files = {
         "--mask": "your own brain mask, on any grid",
         "--regions": "a label map, whose regions are measured",
+        "--label-table": "the labels' names (default: a table beside the label map)",
         "--reference-region": "a mask or label map of where susceptibility is zero",
         "--settings": "take the steps from a settings file or a provenance.json",
         "--repeat": "take the steps and the inputs from a provenance.json",
@@ -53,20 +68,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     job, typed_notices = _job(options)
     assert job.scan is not None
-    if options.dry_run:
-        print(*describe_scan(job.scan), *typed_notices, sep="\n")
-        return
-    if options.out is None:
+    if options.out is None and not options.dry_run:
         raise InputError("--out", "no folder is given for the results", "Add --out DIR")
-    volumes = {role: read_volume(path) for role, path in job.files.items()}
-    regions = [Regions(volumes["regions"])] if "regions" in volumes else []
-    for layer in regions:
-        layer.listed()  # Refuses what is no label map.
+    if options.dry_run:
+        given = _read(job, options.dicom, silent)
+        print(*given.found, *describe_assembled(given.scan), *typed_notices, sep="\n")
+        return
 
     results = ResultFolder(options.out, job)
     with results.staged():
         with progress_bar() as progress:
-            scan = read_scan(job.scan, progress)
+            scan, volumes, regions, _ = _read(job, options.dicom, progress)
         notices = (*typed_notices, *scan.notices, *_changed_inputs(job, scan, volumes))
         scan = replace(scan, notices=notices)
         found = describe_assembled(replace(scan, notices=tuple(notes_among(notices))))
@@ -98,13 +110,61 @@ def run(options: argparse.Namespace) -> None:
     print(f"Wrote {options.out}" + ("" if options.no_report else f"; open {REPORT} there."))
 
 
+class _Inputs(NamedTuple):
+    scan: Scan
+    volumes: dict[str, Volume]
+    regions: list[Regions]
+    found: list[str]
+
+
+def _read(job: Job, dicom: bool | None, progress: Progress) -> _Inputs:
+    """All that the scan's headers and the other files rule out is refused before its voxels."""
+    assert job.scan is not None
+    notices: list[str] = []
+    volumes = {role: read_volume(job.files[role]) for role in VOLUME_INPUTS if role in job.files}
+    names = {}
+    if "regions" in volumes:
+        Regions(volumes["regions"]).listed()  # Refuses what is no label map.
+        names = label_names(job.files["regions"], job.files.get(LABEL_TABLE), notices)
+
+    def check(blank: Volume) -> None:
+        require_combinable(blank)
+        if dicom or (dicom is None and is_dicom(Path(blank.name))):
+            _require_right_angles(blank)
+        label = job.settings["reference"].settings.to_dict()["label"]
+        volumes.update(on_scan(volumes, blank, notices, label))
+
+    scan, found = read_checked_scan(job.scan, check, progress)
+    if NEEDS_MASK in scan.notices:
+        if "mask" not in volumes:
+            cause = "there is no magnitude in which to find the brain"
+            raise InputError(scan.phase.name, cause, "Add --magnitude or --mask")
+        scan = replace(scan, notices=tuple(Note(n) if n == NEEDS_MASK else n for n in scan.notices))
+    regions = [Regions(volumes["regions"], names)] if "regions" in volumes else []
+    return _Inputs(replace(scan, notices=(*scan.notices, *notices)), volumes, regions, found)
+
+
+def _require_right_angles(blank: Volume) -> None:
+    directions = blank.affine[:3, :3] / blank.grid.voxel_size
+    if not np.allclose(directions.T @ directions, np.eye(3), rtol=0, atol=1e-3):
+        cause = "its axes are not at right angles, so its map cannot be written as DICOM"
+        raise InputError(blank.name, cause, "Add --no-dicom")
+
+
 def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
     job = read_job(options.repeat) if options.repeat else Job()
     settings = read_job(options.settings).settings if options.settings else job.settings
+    settings = implied_settings(options, settings)
     for step in STEPS.values():
         settings = chosen_settings(options, step, settings)
     request, notices = scan_request(options, job.scan)
     files = {role: getattr(options, role) or job.files.get(role) for role in VOLUME_INPUTS}
+    # An earlier run's table belongs to its label map.
+    files[LABEL_TABLE] = options.label_table or (
+        None if options.regions else job.files.get(LABEL_TABLE)
+    )
+    if files[LABEL_TABLE] and not files["regions"]:
+        raise InputError("--label-table", "it has no label map", "Add --regions FILE")
     for role in ("mask", "reference_region"):
         if role in job.fingerprints and not files[role]:
             name = role.replace("_", " ")

@@ -10,11 +10,17 @@ from typing import Any
 from qsmkit.cli.options import add_magnet_arguments, add_parameter_options, given
 from qsmkit.core.errors import InputError
 from qsmkit.core.parameters import Parameter
+from qsmkit.core.units import FIELD_UNITS
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.scans.images import COMPONENTS
-from qsmkit.io.scans.request import ScanRequest
+from qsmkit.io.scans.request import PHASE_DIFFERENCE, TOTAL_FIELD, ScanRequest
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import Step
+
+_IN_PLACE_OF_PHASE = {
+    PHASE_DIFFERENCE: "the difference of two echoes' phases",
+    TOTAL_FIELD: "a field map that still holds its background",
+}
 
 
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +35,11 @@ def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a scan as NIfTI or NRRD files, and what headers lack")
     for component in COMPONENTS:
         group.add_argument(f"--{component}", type=Path, nargs="+", default=[], metavar="FILE")
+    for name, text in _IN_PLACE_OF_PHASE.items():
+        group.add_argument(
+            f"--{name}", type=Path, metavar="FILE", help=f"in place of --phase: {text}"
+        )
+    group.add_argument("--units", type=str.lower, choices=FIELD_UNITS, help="of a total field")
     group.add_argument("--te", nargs="+", metavar="MS", help="echo times")
     add_magnet_arguments(group)
 
@@ -38,6 +49,11 @@ def scan_request(
 ) -> tuple[ScanRequest, tuple[str, ...]]:
     """The scan that the options name, and notices. What they leave out comes from `earlier`."""
     files: dict[str, Any] = {name: tuple(getattr(options, name)) for name in COMPONENTS}
+    if lone := _lone_images(options):
+        if files["phase"] or len(lone) > 1:
+            remedy = "Give one of --phase, --phase-difference and --total-field"
+            raise InputError(f"--{next(iter(lone))}", "it takes the place of the phase", remedy)
+        files["phase"] = tuple(lone.values())
     if options.folder or any(files.values()):
         request = ScanRequest(folder=options.folder, **files)
         request = replace(earlier, folder=request.folder, **files) if earlier else request
@@ -54,6 +70,24 @@ def scan_request(
         "b0_direction": options.b0_direction,
     }
     return replace(request, **{k: v for k, v in typed.items() if v is not None}), notices
+
+
+def _lone_images(options: argparse.Namespace) -> dict[str, Path]:
+    paths = {name: getattr(options, name.replace("-", "_"), None) for name in _IN_PLACE_OF_PHASE}
+    return {name: path for name, path in paths.items() if path}
+
+
+def implied_settings(options: argparse.Namespace, settings: RunSettings) -> RunSettings:
+    """With the import settings that `add_scan_arguments`' options stand for."""
+    implied = {}
+    if options.units:
+        units = "radians" if options.units == "rad" else options.units
+        implied = {"components": TOTAL_FIELD, "phase_units": units}
+    for name in _lone_images(options):
+        if options.units and name != TOTAL_FIELD:
+            raise InputError("--units", "it is the unit of a total field", "Use --phase-units")
+        implied["components"] = name
+    return settings.choose("import", None, **implied)
 
 
 def option_prefix(step: Step) -> str:

@@ -1,4 +1,4 @@
-"""The gradient-echo scans of a BIDS data set, found by their names alone."""
+"""The gradient-echo scans of a BIDS data set, found by their names."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qsmkit.core.errors import InputError, unreadable
-from qsmkit.io.scans.images import PAIRS, natural_order
+from qsmkit.io.scans.images import FIELD, PAIRS, natural_order
 from qsmkit.io.scans.names import image_stem, is_bids, parse_name
+from qsmkit.io.volumes import read_header
 
 # Those that a derivative's name may carry, in the order that BIDS prescribes.
 _ENTITIES = ("sub", "ses", "task", "acq", "ce", "rec", "run", "chunk")
-_GRADIENT_ECHO = ("megre", "t2starw", "gre", "swi", "mpm", "vfa")
+_FIELD_MAP = "fmap"
+_GRADIENT_ECHO = ("megre", "t2starw", "gre", "swi", "mpm", "vfa", _FIELD_MAP)
+_FIELD_MAP_SUFFIX = re.compile(r"_(magnitude[12]?|phase[12]|phasediff|fieldmap)$")
 
 Words = tuple[str, ...]
 
@@ -65,11 +68,14 @@ def find_cohort(root: Path) -> list[FoundScan]:
     if not subjects:
         remedy = "Give the top folder of a BIDS data set, or use 'qsmkit run' for one scan"
         raise InputError(root, "it holds no folder named sub-<label>", remedy)
-    found = [scan for subject in subjects for scan in _of_subject(root, subject)]
-    if not any(scan.files or scan.fault for scan in found):
-        remedy = "Name the files like sub-01/anat/sub-01_echo-1_part-phase_MEGRE.nii.gz"
-        raise InputError(root, "no subject has a gradient-echo scan with phase", remedy)
-    return found
+    # Coarse field maps must not stand in for missing scans among a cohort of proper ones.
+    for datatype in ("anat", "fmap"):
+        found = [scan for subject in subjects for scan in _of_subject(root, subject, datatype)]
+        if any(scan.files or scan.fault for scan in found):
+            return found
+    cause = "no subject has a gradient-echo scan with phase in anat or fmap; func is skipped"
+    remedy = "Name the files like sub-01/anat/sub-01_echo-1_part-phase_MEGRE.nii.gz"
+    raise InputError(root, cause, remedy)
 
 
 def find_companion(root: Path, place: Place, suffix: str) -> Path:
@@ -90,7 +96,7 @@ def find_companion(root: Path, place: Place, suffix: str) -> Path:
     return best
 
 
-def _of_subject(root: Path, subject: Path) -> Iterator[FoundScan]:
+def _of_subject(root: Path, subject: Path, datatype: str) -> Iterator[FoundScan]:
     try:
         sessions = _folders(subject, "ses-")
     except InputError:
@@ -99,7 +105,7 @@ def _of_subject(root: Path, subject: Path) -> Iterator[FoundScan]:
         parts = session.relative_to(root).parts
         whole = Place(folder=Path(*parts, "anat"), prefix="_".join(parts))
         try:
-            scans = list(_of_session(root / whole.folder, whole))
+            scans = list(_of_session(session / datatype, whole))
         except InputError as error:
             scans = [FoundScan(place=whole, fault=error)]
         if scans or session != subject or not sessions:
@@ -110,7 +116,12 @@ def _of_session(folder: Path, whole: Place) -> Iterator[FoundScan]:
     groups: dict[Words, dict[str, list[Path]]] = {}
     for stem, path in _images(folder).items():
         name = parse_name(stem, is_converted=False, is_3d=True)
-        groups.setdefault(name.scan, {}).setdefault(name.component or "", []).append(path)
+        words = name.scan
+        if _FIELD_MAP_SUFFIX.search(stem):
+            words = (*words, _FIELD_MAP)
+        # A field map is listed as the phase, and the reader knows it by its name.
+        component = "phase" if name.component == FIELD else name.component or ""
+        groups.setdefault(words, {}).setdefault(component, []).append(path)
     groups = {words: files for words, files in groups.items() if _is_meant_for_qsm(words, files)}
     places = {words: _place(whole.folder, words) for words in groups}
     users = Counter(places.values())
@@ -153,13 +164,20 @@ def _fault(
     if not set(whole.prefix.split("_")) <= set(words):
         cause = f"its name does not say {whole.prefix}, as its folders do"
         return InputError(first, cause, "Rename the scan's files, or move them")
-    if not any(files.keys() >= set(pair) for pair in PAIRS.values()):
+    if not (any(files.keys() >= set(pair) for pair in PAIRS.values()) or _is_complex(first)):
         remedy = "Add the missing part-mag or part-phase files, or part-real with part-imag"
         return InputError(first, f"the scan has only {' and '.join(files)} images", remedy)
     if is_taken:
         cause = "its results would get the same names as another scan's"
         return InputError(first, cause, "Give its files an acq- label of their own")
     return None
+
+
+def _is_complex(path: Path) -> bool:
+    try:
+        return read_header(path).data.dtype.kind == "c"
+    except InputError:
+        return False
 
 
 def _images(folder: Path) -> dict[str, Path]:

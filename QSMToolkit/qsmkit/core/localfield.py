@@ -10,6 +10,7 @@ import numpy as np
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
 from qsmkit.core.notices import Note
+from qsmkit.core.placement import placed, require_position
 from qsmkit.core.resample import resample
 from qsmkit.core.units import check_acquisition, unit_warning, units_per_ppm
 from qsmkit.core.volume import Array, Grid, Volume, describe_shape
@@ -55,6 +56,7 @@ def prepare_field(
     check_acquisition(echo_times, field_strength)
     divisor = units_per_ppm(field.name, units, echo_times, field_strength)
     notices: list[str] = []
+    magnitude = magnitude and placed(magnitude, field, "magnitude", notices)
     values, inside = usable_voxels(field, mask, notices)
     if warning := unit_warning(values[inside], divisor):
         notices.append(warning)
@@ -84,6 +86,7 @@ def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tu
     require_memory(volume.name, volume.data.shape, _BYTES_PER_VOXEL)
     notices += [f"Field: {notice}" for notice in volume.notices]
     finite = has_value(volume.data)
+    mask = mask and placed(mask, volume, "mask", notices)
     inside = volume.data != 0 if mask is None else mask_on_grid(mask, volume.grid, notices)
     if dropped := np.count_nonzero(inside & ~finite):
         notices.append(f"{dropped} voxels that are NaN or infinite were dropped from the mask.")
@@ -115,6 +118,7 @@ def mask_on_grid(mask: Volume, grid: Grid, notices: list[str]) -> Array:
         notices.append("The mask holds fractions, and was cut at half of its largest value.")
     if mask.grid.matches(grid):
         return inside
+    require_position(mask, grid)
     inside = resample(mask.with_data(inside.astype(np.uint8)), grid, nearest=True) > 0
     if not inside.any():
         raise InputError(

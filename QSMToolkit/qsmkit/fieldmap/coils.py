@@ -12,7 +12,7 @@ from qsmkit.core.notices import Note
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.smoothing import smooth
-from qsmkit.core.volume import Array
+from qsmkit.core.volume import Array, Volume
 from qsmkit.fieldmap.unwrapping import unwrap_by_quality
 
 _STAGE = "Combining the coils"
@@ -34,13 +34,7 @@ def combine_coils(scan: Scan, progress: Progress = silent) -> Scan:
     *shape, echoes, coils = scan.magnitude.data.shape
     if coils == 1:
         return _with_arrays(scan, scan.magnitude.data[..., 0], scan.phase.data[..., 0])
-    if echoes < 2:
-        raise InputError(
-            scan.phase.name,
-            f"its {coils} coils are uncombined, and one echo cannot separate their own phases "
-            "from the field",
-            "Export the scan with the coils combined, or acquire two or more echoes",
-        )
+    require_combinable(scan.phase)
     per_voxel = _BYTES_PER_VOXEL + _BYTES_PER_VOXEL_AND_ECHO * echoes
     require_memory(scan.phase.name, tuple(shape), per_voxel)
 
@@ -56,6 +50,18 @@ def combine_coils(scan: Scan, progress: Progress = silent) -> Scan:
     phase = np.stack([np.angle(image) for image in combined], axis=-1)
     notice = Note(f"The {coils} coils were separate, and were combined by MCPC-3D-S.")
     return replace(_with_arrays(scan, magnitude, phase), notices=(*scan.notices, notice))
+
+
+def require_combinable(image: Volume) -> None:
+    """For an image with the axes (i, j, k, echo, coil), of which only the header counts."""
+    echoes, coils = image.data.shape[3:]
+    if echoes < 2 <= coils:
+        raise InputError(
+            image.name,
+            f"its {coils} coils are uncombined, and one echo cannot separate their own phases "
+            "from the field",
+            "Export the scan with the coils combined, or acquire two or more echoes",
+        )
 
 
 def _first_echo_phase(scan: Scan, progress: Progress) -> Array:

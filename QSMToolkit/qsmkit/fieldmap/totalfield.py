@@ -11,9 +11,10 @@ from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Scan
 from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Volume
+from qsmkit.core.volume import Array, Volume
 from qsmkit.fieldmap.echoes import Echoes
-from qsmkit.fieldmap.fit import fit_echoes, fit_single_echo
+from qsmkit.fieldmap.fit import Fit, fit_echoes, fit_single_echo
+from qsmkit.fieldmap.given import given_rate
 from qsmkit.fieldmap.quality import phase_quality
 from qsmkit.fieldmap.readout import align_echoes
 from qsmkit.fieldmap.result import TotalField
@@ -53,14 +54,40 @@ class FieldSettings(Record):
 def total_field(
     scan: Scan, mask: Volume, settings: FieldSettings, unwrap: Unwrapper, progress: Progress
 ) -> TotalField:
-    """Unwrap the step from the first echo to the second, then fit all echoes from that start.
-
-    The phase offset cancels in that step. A single echo, or a phase difference, is unwrapped
-    as it is.
-    """
+    """The field with its noise and quality, from the echoes' phase or from a given field map."""
     progress(0.0, "Unwrapping the phase")
     notices: list[str] = []
     echoes = Echoes.inside(scan, mask, notices)
+    if scan.acquisition.measured == "total field":
+        rate = given_rate(scan, echoes, unwrap, notices, portion(progress, 0.05, 0.9))
+        fit = fit_single_echo(echoes, rate)
+    else:
+        fit, rate = _fit_phase(echoes, settings, unwrap, notices, progress)
+    if scan.acquisition.measured == "echoes":
+        notices += {1: [_SINGLE_ECHO], 2: [_TWO_ECHOES]}.get(len(echoes.times), [])
+
+    progress(0.9, "Rating the phase")
+    scale = np.float32(radians_per_ppm(1.0, scan.field_strength))
+    return TotalField(
+        field=echoes.volume(rate / scale, scan, "total field"),
+        noise=echoes.volume(np.minimum(fit.noise / scale, _LARGEST_NOISE_PPM), scan, "field noise"),
+        quality=echoes.volume(phase_quality(echoes, fit), scan, "phase quality"),
+        notices=tuple(notices),
+    )
+
+
+def _fit_phase(
+    echoes: Echoes,
+    settings: FieldSettings,
+    unwrap: Unwrapper,
+    notices: list[str],
+    progress: Progress,
+) -> tuple[Fit, Array]:
+    """Unwrap the step from the first echo to the second, then fit all echoes from that start.
+
+    The phase offset cancels in that step. A single echo, or a phase difference, is unwrapped
+    as it is. The field in rad/s is returned beside the fit.
+    """
     single = len(echoes.times) == 1
     step = wrap(echoes.phase[:, 0] if single else echoes.phase[:, 1] - echoes.phase[:, 0])
     gap = np.float32(echoes.times[0] if single else echoes.times[1] - echoes.times[0])
@@ -74,22 +101,12 @@ def total_field(
 
     progress(0.4, "Checking the echoes")
     notices += _fringe_warning(echoes)
-    if scan.acquisition.measured == "echoes":
-        notices += {1: [_SINGLE_ECHO], 2: [_TWO_ECHOES]}.get(len(echoes.times), [])
     if single:
         fit = fit_single_echo(echoes, rate)
     else:
         notices += align_echoes(echoes, rate, ramps=settings.bipolar_correction == "auto")
         fit = fit_echoes(echoes, rate, settings.offset_smoothing, portion(progress, 0.5, 0.9))
-
-    progress(0.9, "Rating the phase")
-    scale = np.float32(radians_per_ppm(1.0, scan.field_strength))
-    return TotalField(
-        field=echoes.volume((fit.rate + slack) / scale, scan, "total field"),
-        noise=echoes.volume(np.minimum(fit.noise / scale, _LARGEST_NOISE_PPM), scan, "field noise"),
-        quality=echoes.volume(phase_quality(echoes, fit), scan, "phase quality"),
-        notices=tuple(notices),
-    )
+    return fit, fit.rate + slack
 
 
 def _fringe_warning(echoes: Echoes) -> list[str]:

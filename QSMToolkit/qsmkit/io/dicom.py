@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import tempfile
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ from pydicom.dataset import Dataset, FileMetaDataset
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.volume import Array
+from qsmkit.io.packed import unpacked
 
 _FIRST_GROUPS = (b"\x02\x00", b"\x08\x00")
 _PIXEL_DESCRIPTION = (
@@ -41,22 +43,24 @@ def quiet_pydicom() -> Iterator[None]:
 def is_dicom(path: Path) -> bool:
     """Judged by content, since DICOM files have any suffix or none, and some no preamble."""
     try:
-        with path.open("rb") as stream:
+        with unpacked(path) as stream:
             start = stream.read(132)
-    except OSError:
+    except (OSError, EOFError, zlib.error):
         return False
     return start[128:] == b"DICM" or start[:2] in _FIRST_GROUPS
 
 
 def read_dicom_header(path: Path) -> Dataset:
-    return pydicom.dcmread(path, stop_before_pixels=True, force=True)
+    with unpacked(path) as stream:
+        return pydicom.dcmread(stream, stop_before_pixels=True, force=True)
 
 
 def read_dicom_pixels(path: Path) -> Array:
     """A file's stored values, unscaled, with axes (frame, row, column)."""
     try:
-        with quiet_pydicom():
-            dataset = pydicom.dcmread(path, force=True)
+        with quiet_pydicom(), unpacked(path) as stream:
+            dataset = pydicom.dcmread(stream, force=True)
+            stream.read(1)  # gzip verifies its checksum only on reaching the end.
             if "TransferSyntaxUID" not in dataset.file_meta:
                 dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
             syntax = dataset.file_meta.TransferSyntaxUID

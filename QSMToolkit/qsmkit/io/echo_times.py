@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from qsmkit.core.notices import Note
 _LABEL = re.compile(r"^\s*(?:tes?|echo[ _]?times?)\s*[=:]")
 _TIME = re.compile(r"(\+?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?(ms|msec|s|sec)?")
 _DECIMAL_COMMA = re.compile(r"\d+,\d+[a-z]*")
+SAME_TIME_SECONDS = 6e-6  # Some headers round to 0.01 ms.
+_ROUNDED_SHARE, _ROUNDED_SECONDS = 0.02, 5.1e-5
 _SHORTEST_SECONDS = 1e-5
 _REMEDY = "Write the times like 4.5, 9, 13.5 ms"
 
@@ -61,6 +64,33 @@ def parse_echo_times(
 
 def describe_echo_times(seconds: Sequence[float]) -> str:
     return ", ".join(f"{time * 1000:g}" for time in seconds) + " ms"
+
+
+def compare_echo_times(typed: Sequence[float], stated: Sequence[float]) -> tuple[str, ...]:
+    """A warning if typed times contradict the headers', and a note if they only round them.
+
+    The spacings are compared too, since they scale the field. Headers that give several echoes
+    one time say nothing to contradict.
+    """
+    typed, stated = sorted(typed), sorted(stated)
+    if not typed or len(typed) != len(stated):
+        return ()
+    times = list(zip(typed, stated, strict=True))
+    if all(abs(own - other) <= SAME_TIME_SECONDS for own, other in times):
+        return ()
+    gaps = [(b - a, d - c) for (a, c), (b, d) in itertools.pairwise(times)]
+    is_rounded = all(
+        abs(own - other) <= max(_ROUNDED_SHARE * other, ends * _ROUNDED_SECONDS)
+        for ends, pairs in ((1, times), (2, gaps))
+        for own, other in pairs
+    )
+    headers = f"the headers' {describe_echo_times(stated)}"
+    if is_rounded or any(gap <= SAME_TIME_SECONDS for _, gap in gaps):
+        return (Note(f"The typed echo times replace {headers}."),)
+    return (
+        f"The typed echo times ({describe_echo_times(typed)}) contradict {headers}, and are used. "
+        "If the headers are right, all values are wrongly scaled.",
+    )
 
 
 def _words(text: str) -> tuple[list[str], list[str]]:

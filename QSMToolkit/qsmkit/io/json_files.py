@@ -6,7 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError, unreadable
+from qsmkit.core.errors import InputError
+from qsmkit.io.text_files import read_start
 
 _LARGEST_BYTES = 10_000_000
 # Strings are matched too, so that nothing inside them is removed.
@@ -17,11 +18,7 @@ _LAST_COMMA = re.compile(_STRING + r"|,(?=\s*[}\]])")
 
 def read_json(path: Path, remedy: str) -> dict[str, Any]:
     """The JSON object in a file of any usual encoding, with comments and last commas allowed."""
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(_LARGEST_BYTES)
-    except OSError as error:
-        raise unreadable(path, error) from error
+    content = read_start(path, _LARGEST_BYTES)
     try:
         values = _parse_bytes(content)
     except json.JSONDecodeError as error:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import gzip
 import io
 import logging
 import math
+import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,9 +17,11 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
+from qsmkit.core.placement import NO_POSITION
 from qsmkit.core.volume import SCANNER_B0, Array, Vector, Volume
+from qsmkit.io.packed import unpacked
 
-GZIP_MAGIC = b"\x1f\x8b"
+_MAGIC_END = 348
 _SCANNER_SPACE, _ALIGNED_SPACE = 1, 2
 _MM_PER_UNIT_CODE = {1: 1000.0, 3: 0.001}
 _NIFTI2_HEADER_SIZES = ((540).to_bytes(4, "little"), (540).to_bytes(4, "big"))
@@ -32,21 +34,22 @@ def read_nifti(path: Path) -> Volume:
         require_memory(path, image.shape, _BYTES_PER_VOXEL)
         with np.errstate(over="ignore"):  # What overflows is dropped later, with the NaNs.
             data = image.get_fdata(dtype=np.float32, caching="unchanged")
-    affine, b0_direction, notices = _geometry(image.header)
+    affine, b0_direction, notices = _geometry(image)
     return Volume(data, affine, b0_direction=b0_direction, name=str(path), notices=notices)
 
 
 def read_nifti_header(path: Path) -> Volume:
     with _opened(path) as image:
-        _require_scalar(path, image)
-    affine, b0_direction, notices = _geometry(image.header)
-    blank = np.broadcast_to(np.float32(0), image.shape)
+        _require_scalar(path, image, "iufc")
+    affine, b0_direction, notices = _geometry(image)
+    is_complex = image.get_data_dtype().kind == "c"
+    blank = np.broadcast_to(np.complex64(0) if is_complex else np.float32(0), image.shape)
     return Volume(blank, affine, b0_direction=b0_direction, name=str(path), notices=notices)
 
 
 def read_nifti_stored(path: Path) -> tuple[Array, float, float]:
     with _opened(path) as image:
-        _require_scalar(path, image)
+        _require_scalar(path, image, "iufc")
         require_memory(path, image.shape, 2 * image.get_data_dtype().itemsize)
         voxels = image.dataobj
         return voxels.get_unscaled(), float(voxels.slope), float(voxels.inter)
@@ -98,8 +101,8 @@ class _Packer(io.RawIOBase):
             self._file.write(self._packer.flush())
 
 
-def _require_scalar(path: Path, image: Any) -> None:
-    if image.get_data_dtype().kind not in "iuf":
+def _require_scalar(path: Path, image: Any, kinds: str = "iuf") -> None:
+    if image.get_data_dtype().kind not in kinds:
         raise InputError(path, "its voxels are complex or colour values", "Give a scalar image")
 
 
@@ -108,21 +111,63 @@ def _opened(path: Path) -> Iterator[Any]:
     """Open by content rather than by name, since browsers and mail unpack files silently."""
     # nibabel would print the header faults that it repairs or raises.
     logging.getLogger("nibabel.global").setLevel(logging.CRITICAL + 1)
-    if path.suffix.lower() in (".hdr", ".img"):
-        yield nibabel.Nifti1Pair.from_filename(path, mmap=False)
-        return
-    with path.open("rb") as raw:
-        stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == GZIP_MAGIC else raw
-        kind = (
-            nibabel.Nifti2Image if stream.read(4) in _NIFTI2_HEADER_SIZES else nibabel.Nifti1Image
+    with ExitStack() as stack:
+        files = {role: stack.enter_context(unpacked(one)) for role, one in _files(path).items()}
+        first = files.get("header", files["image"])
+        start = first.read(_MAGIC_END)
+        first.seek(0)
+        is_second = start[:4] in _NIFTI2_HEADER_SIZES
+        kind: Any = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+        if "header" in files:
+            is_first = start[-4:-1] in (b"ni1", b"n+1")
+            analyze = nibabel.Nifti1Pair if is_first else nibabel.Spm2AnalyzeImage
+            kind = nibabel.Nifti2Pair if is_second else analyze
+        files.setdefault("mat", io.BytesIO())
+        image = kind.from_file_map(kind.make_file_map(files), mmap=False)
+        image.extra["has_mat"] = files["mat"].tell() > 0
+        yield image
+        files["image"].read(1)  # gzip verifies its checksum only on reaching the end.
+
+
+def _files(path: Path) -> dict[str, Path]:
+    """By nibabel's names for the parts of an image."""
+    parts = pair_of(path)
+    if not parts:
+        return {"image": path}
+    for role, suffix in (("header", ".hdr"), ("image", ".img")):
+        if role not in parts:
+            cause = f"it is half of a pair, whose {suffix} file is missing"
+            raise InputError(path, cause, "Put both files into one folder")
+    return parts
+
+
+def pair_of(path: Path) -> dict[str, Path]:
+    """For a .hdr or .img, those of the pair and of SPM's .mat that exist with its name."""
+    match = re.fullmatch(r"(?is)(.*)\.(hdr|img)(\.gz)?", path.name)
+    if not match:
+        return {}
+    parts = {}
+    for role, suffix in (("header", ".hdr"), ("image", ".img"), ("mat", ".mat")):
+        endings = (
+            suffix,
+            suffix.upper(),
+            f"{suffix}.gz",
+            f"{suffix.upper()}.GZ",
+            f"{suffix.upper()}.gz",
         )
-        stream.seek(0)
-        yield kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
-        stream.read(1)  # gzip verifies its checksum only on reaching the end.
+        names = [path] * (suffix == f".{match[2].lower()}") + [
+            path.with_name(match[1] + e) for e in endings
+        ]
+        if found := next(filter(Path.is_file, names), None):
+            parts[role] = found
+    return parts
 
 
-def _geometry(header: Any) -> tuple[Array, Vector, tuple[str, ...]]:
+def _geometry(image: Any) -> tuple[Array, Vector, tuple[str, ...]]:
     """Position comes from the sform, as in Slicer, and B0 from the form in scanner space."""
+    header = image.header
+    if not hasattr(header, "get_sform"):  # Analyze 7.5, which only SPM's .mat file places.
+        return image.affine, SCANNER_B0, () if image.extra["has_mat"] else (NO_POSITION,)
     (sform, sform_code), (qform, qform_code) = header.get_sform(True), header.get_qform(True)
     b0_direction, notices = SCANNER_B0, []
     if sform_code and not (qform_code and not np.any(sform[:3, :3])):
@@ -131,7 +176,7 @@ def _geometry(header: Any) -> tuple[Array, Vector, tuple[str, ...]]:
         affine = qform
     else:
         affine = np.diag([*header["pixdim"][1:4], 1.0])
-        notices.append("the file has no orientation, so B0 is taken along its third axis.")
+        notices.append(NO_POSITION)
 
     if qform_code and not np.allclose(affine[:3, :3], qform[:3, :3], atol=2e-3):
         if qform_code == _SCANNER_SPACE and sform_code != _SCANNER_SPACE:

@@ -15,12 +15,12 @@ from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
 _BYTES_PER_VOXEL = 16
 
 
-def read_nrrd(path: Path) -> Volume:
+def read_nrrd(path: Path, *, may_be_complex: bool = False) -> Volume:
     reader = _opened(path)
     require_memory(path, (*reader.GetSize(), reader.GetNumberOfComponents()), _BYTES_PER_VOXEL)
     image = reader.Execute()
     data = sitk.GetArrayViewFromImage(image)
-    if np.iscomplexobj(data):
+    if np.iscomplexobj(data) and not may_be_complex:
         raise InputError(path, "its voxels are complex values", "Give a scalar image")
 
     dimension = image.GetDimension()
@@ -28,15 +28,18 @@ def read_nrrd(path: Path) -> Volume:
     if dimension < 3:
         data = np.expand_dims(data, tuple(range(dimension, 3)))
     with np.errstate(over="ignore"):
-        return Volume(data.astype(np.float32), _affine(image), name=str(path))
+        kind = np.complex64 if np.iscomplexobj(data) else np.float32
+        return Volume(data.astype(kind), _affine(image), name=str(path))
 
 
 def read_nrrd_header(path: Path) -> Volume:
     reader = _opened(path)
     shape = [*reader.GetSize(), *[1] * (3 - reader.GetDimension())]
-    if reader.GetNumberOfComponents() > 1:
+    is_complex = reader.GetPixelID() in (sitk.sitkComplexFloat32, sitk.sitkComplexFloat64)
+    if reader.GetNumberOfComponents() > 1 and not is_complex:
         shape.append(reader.GetNumberOfComponents())
-    return Volume(np.broadcast_to(np.float32(0), shape), _affine(reader), name=str(path))
+    blank = np.broadcast_to(np.complex64(0) if is_complex else np.float32(0), shape)
+    return Volume(blank, _affine(reader), name=str(path))
 
 
 def write_nrrd(volume: Volume, path: Path) -> None:

@@ -29,7 +29,10 @@ def read_volume(path: str | os.PathLike[str]) -> Volume:
 
 
 def read_header(path: Path) -> Volume:
-    """A file's shape and geometry, as a volume of zeros that takes no memory."""
+    """A file's shape and geometry, as a volume of zeros that takes no memory.
+
+    They are complex if the file's voxels are.
+    """
     with _reading(path) as is_nrrd:
         if not is_nrrd:
             return read_nifti_header(path)
@@ -41,7 +44,11 @@ def read_header(path: Path) -> Volume:
 def read_stored(path: Path) -> tuple[Array, float, float]:
     """A file's values before its header's scaling, and that scaling's slope and intercept."""
     with _reading(path) as is_nrrd:
-        return (read_volume(path).data, 1.0, 0.0) if is_nrrd else read_nifti_stored(path)
+        if not is_nrrd:
+            return read_nifti_stored(path)
+        from qsmkit.io.nrrd import read_nrrd
+
+        return read_nrrd(path, may_be_complex=True).data, 1.0, 0.0
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from qsmkit.core.errors import InputError
 from qsmkit.core.kspace import simulate_field
 from qsmkit.core.localfield import mask_on_grid, three_dimensional
 from qsmkit.core.memory import require_memory
+from qsmkit.core.placement import placed
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.resample import resample
 from qsmkit.core.volume import Array, Volume, describe_shape
@@ -50,7 +52,8 @@ class Comparison:
 
     `maps` and `reference` are zero outside `mask` and of zero mean inside it, since a map's
     offset is arbitrary. `mask` keeps only the voxels at which every volume has a value. `field`
-    is the local field in ppm. `notices` say what was resampled or left out.
+    is the local field in ppm. `region_names` head the columns of the labels that they name.
+    `notices` say what was resampled or left out.
     """
 
     def __init__(
@@ -61,6 +64,7 @@ class Comparison:
         reference: Volume | None = None,
         regions: Volume | None = None,
         field: Volume | None = None,
+        region_names: Mapping[int, str] | None = None,
     ) -> None:
         if not maps:
             raise InputError("maps", "there is nothing to compare", "Give one or more maps")
@@ -68,6 +72,9 @@ class Comparison:
         grid = self._target.grid
         require_memory(self._target.name, grid.shape, _BYTES_PER_VOXEL + 4 * len(maps))
         self._notices: list[str] = []
+        mask = placed(mask, self._target, "mask", self._notices)
+        regions = regions and placed(regions, self._target, "label map", self._notices)
+        self._titles = _titles(region_names or {})
         mask_on = mask_on_grid(mask, grid, self._notices)
         self._notices = [notice.replace("the field's", "the maps'") for notice in self._notices]
         self._inside = mask_on.copy()
@@ -142,7 +149,8 @@ class Comparison:
             means = ndimage.mean(chi.data[self._inside], labels, np.arange(len(numbers)))
             for number, mean in zip(numbers, means, strict=True):
                 if number:
-                    figures[f"Region {number} (ppm)"] = float(mean)
+                    title = self._titles.get(number, f"Region {number}")
+                    figures[f"{title} (ppm)"] = float(mean)
         return figures
 
     def _near_cone_content(self, chi: Volume) -> float:
@@ -209,6 +217,14 @@ class Comparison:
     def _centred(self, volume: Volume) -> Volume:
         offset = np.float32(volume.data[self._inside].mean(dtype=np.float64))
         return volume.with_data(np.where(self._inside, volume.data - offset, np.float32(0)))
+
+
+def _titles(names: Mapping[int, str]) -> dict[int, str]:
+    """A name that several labels share, as left and right may, gains each one's number."""
+    users = Counter(names.values())
+    return {
+        label: f"{name} [{label}]" if users[name] > 1 else name for label, name in names.items()
+    }
 
 
 def _cropped(volume: Volume, box: Box) -> Volume:

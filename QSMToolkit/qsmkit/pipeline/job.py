@@ -19,13 +19,15 @@ from qsmkit.pipeline.settings import RunSettings
 SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
 FORMAT_VERSION = 1
 VOLUME_INPUTS = ("mask", "reference_region", "regions")
+LABEL_TABLE = "label_table"
 _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """`scan` is None for a scan that came from a scene. `files` are named by `VOLUME_INPUTS`.
+    """`scan` is None for a scan that came from a scene.
 
+    `files` are named by `VOLUME_INPUTS` and `LABEL_TABLE`.
     `fingerprints` are those of the scan and of each volume that an earlier run was given.
     """
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.localfield import three_dimensional
+from qsmkit.core.placement import require_position
 from qsmkit.core.resample import resample
 from qsmkit.core.volume import Array, Grid, Volume
 
@@ -33,6 +34,7 @@ class Regions:
 
     def on_grid(self, grid: Grid) -> Array:
         labels = self.labels.with_data(self._values)
+        require_position(labels, grid)
         return labels.data if labels.grid.matches(grid) else resample(labels, grid, nearest=True)
 
     @cached_property

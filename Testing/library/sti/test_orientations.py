@@ -45,6 +45,15 @@ def test_directions_are_read_in_any_usual_form(tmp_path, form, encoding):
         ("#DIV/0!,0,1\n0,0,1\n", "line 1 is not three numbers"),
         ("0 0 1\n0 0 0\n", "direction 2 is zero"),
         ("0 nan 1\n", "direction 1 is zero or undefined"),
+        ("1,0,0,1\n2,0.6,,0.8\n3,0,0.6,0.8\n4,0.6,0,0.8\n", "line 2 has a gap"),
+        ("1 0 0 1\n2 0.6 0.8\n3 0 0.6 0.8\n4 0.6 0 0.8\n", "direction 2 has a gap"),
+        ("rest,0,0,1\nnod 2,0.6,,0.8\n", "line 2 has a gap"),
+        ("rest;;;1\nnod;0,6;0;0,8\n", "line 1 has a gap"),
+        ("name,R,A,S\nrest,,,\nnod,0.6,0,0.8\n", "line 2 has a gap"),
+        ("0,6;;0,8\n0;0;1\n", "line 1 has a gap"),
+        ("0 0 1\n0.6 0 0.8\nTotal: 0.6 0 1.8\n", "line 3 sums up"),
+        ("a,0,0,1\nb,0.6,0,0.8\nMean,0.3,0,0.9\n", "line 3 sums up"),
+        ("0,0,1\n0.6,0,0.8\n0,0.6,0.8\n0.6,0.6,2.6\n", "direction 4 sums up"),
     ],
 )
 def test_a_bad_directions_file_is_named_with_its_fault(tmp_path, text, cause):

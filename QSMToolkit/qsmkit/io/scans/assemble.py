@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from qsmkit.core import acquisition as reported
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
 from qsmkit.core.notices import Note
-from qsmkit.core.orientation import aligned
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Magnitudes, Scan
-from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA, check_acquisition
+from qsmkit.core.units import check_acquisition, radians_per_ppm
 from qsmkit.core.volume import Array, Vector, Volume
-from qsmkit.io.scans import phase_checks
+from qsmkit.io.scans import field_maps, phase_checks, repeats
 from qsmkit.io.scans.difference import as_two_echoes
-from qsmkit.io.scans.images import COMPONENTS, Acquisition, Image, vendor_of
+from qsmkit.io.scans.headers import field_strength_of, header_notices, protocol_of
+from qsmkit.io.scans.images import COMPONENTS, FIELD, Acquisition, Image, vendor_of
 from qsmkit.io.scans.layout import Layout, choose_pair, lay_out
+from qsmkit.io.scans.loading import load_component, zero_undefined
 from qsmkit.io.scans.phase_scale import (
     find_phase_scale,
-    only_stored_are_radians,
     to_radians,
     value_range,
     volumes_of,
@@ -33,7 +33,6 @@ Volumes = Volume | Sequence[Volume]
 
 _DEFAULT_SETTINGS = ImportSettings()
 _BYTES_PER_VOXEL = 14
-_FREQUENCY_TOLERANCE = 0.1
 _SIGN_CHECK = "Veins and the pallidum must come out positive; change the phase sign if they do not."
 
 
@@ -66,6 +65,10 @@ def assemble_scan(
     return assemble_images(images, echo_times, field_strength, b0_direction, settings, progress)
 
 
+def any_grid(blank: Volume) -> None:
+    """The check that accepts every scan."""
+
+
 def assemble_images(
     images: Sequence[Image],
     echo_times: Sequence[float],
@@ -73,26 +76,31 @@ def assemble_images(
     b0_direction: Vector | None,
     settings: ImportSettings,
     progress: Progress,
+    check: Callable[[Volume], object] = any_grid,
 ) -> Scan:
-    """Check all that the headers allow, then load one image at a time."""
+    """Check all that the headers allow, then load one image at a time.
+
+    Before that, `check` gets a blank with the axes (i, j, k, echo, coil).
+    """
     check_acquisition(echo_times, field_strength)
     notices: list[str] = []
+    if field_maps.holds_field(images, settings):
+        typed = echo_times, field_strength, b0_direction
+        return _assemble_field(field_maps.field_pair(images), *typed, settings, progress, check)
     pair = choose_pair(images, settings.components)
+    pair = repeats.one_time_point(pair, len(echo_times), settings.fourth_axis, notices)
     doubled = as_two_echoes(pair, echo_times, settings.components, notices)
     if doubled:
         pair = choose_pair(doubled, "auto")
     layout = lay_out(pair, tuple(map(float, echo_times)), settings)
-    used = _images(layout, *layout.components)
-    first, second = (_images(layout, name)[0] for name in layout.components)
-    notices += [*layout.notices, *_header_notices(used)]
-    field_strength = _field_strength(used, field_strength, notices)
-    direction = layout.grid.b0_direction if b0_direction is None else b0_direction
-    place = Volume(np.empty(0), layout.grid.affine, b0_direction=direction, name=first.name)
-    shape = (*layout.grid.shape, len(layout.echo_times), layout.coil_count)
-    require_memory(first.name, shape, _BYTES_PER_VOXEL)
+    used = layout.images(*layout.components)
+    first, second = (layout.images(name)[0] for name in layout.components)
+    notices += [*layout.notices, *header_notices(used)]
+    field_strength = field_strength_of(used, field_strength, notices)
+    place = _blank(layout, b0_direction, check)
 
-    magnitude = _load(layout, first.component, notices, portion(progress, 0, 0.45))
-    phase = _load(layout, second.component, notices, portion(progress, 0.45, 0.9))
+    magnitude = load_component(layout, first.component, notices, portion(progress, 0, 0.45))
+    phase = load_component(layout, second.component, notices, portion(progress, 0.45, 0.9))
     progress(0.9, "Checking the phase")
     if second.component == "phase":
         said_radians = second.acquisition.phase_in_radians
@@ -101,7 +109,12 @@ def assemble_images(
         to_radians(phase, scale)
     else:
         _to_polar(magnitude, phase, notices)
-    _zero_undefined(magnitude, phase, first, notices)
+    zero_undefined(magnitude, phase, first, notices)
+    if settings.fourth_axis == "auto" and repeats.are_time_points(magnitude, phase, first):
+        notices.append(repeats.first_of(layout.coil_count))
+        magnitude, phase = (part[..., :1].copy(order="F") for part in (magnitude, phase))
+    elif layout.coil_count > 1:
+        notices.append(_coil_note(layout))
     _check_labels(magnitude[..., 0, 0], phase[..., 0, 0], first, notices)
     if settings.slice_alternation == "auto":
         _undo_alternation(magnitude, phase, layout, notices)
@@ -117,16 +130,77 @@ def assemble_images(
         )
     progress(1.0, "Checking the phase")
 
-    if layout.coil_count == 1:
+    if magnitude.shape[4] == 1:
         magnitude, phase = magnitude[..., 0], phase[..., 0]
     return Scan(
         magnitude=place.with_data(magnitude),
-        phase=Volume(phase, place.affine, b0_direction=direction, name=second.name),
+        phase=replace(place, data=phase, name=second.name),
         echo_times=layout.echo_times,
         field_strength=field_strength,
         notices=tuple(dict.fromkeys(notices)),
-        acquisition=_protocol(used, "phase difference" if doubled else "echoes"),
+        acquisition=protocol_of(used, "phase difference" if doubled else "echoes"),
     )
+
+
+def _assemble_field(
+    pair: dict[str, list[Image]],
+    echo_times: Sequence[float],
+    field_strength: float | None,
+    b0_direction: Vector | None,
+    settings: ImportSettings,
+    progress: Progress,
+    check: Callable[[Volume], object],
+) -> Scan:
+    notices: list[str] = []
+    pair = repeats.one_time_point(
+        pair, 0, "time" if settings.fourth_axis == "time" else "auto", notices
+    )
+    pair = field_maps.one_volume_each(pair, notices)
+    used, source = [image for (image,) in pair.values()], pair[FIELD][0]
+    field_strength = field_strength_of(used[::-1], field_strength, notices)
+    per_ppm = field_maps.stored_per_ppm(
+        source, settings.phase_units, echo_times, field_strength, notices
+    )
+    scale_time = field_maps.nominal_echo_time(field_strength)
+    untimed = {name: [replace(image, echo_times=())] for name, (image,) in pair.items()}
+    layout = lay_out(untimed, (scale_time,), ImportSettings())
+    notices += header_notices(used)
+    place = _blank(layout, b0_direction, check)
+
+    field = load_component(layout, FIELD, notices, portion(progress, 0, 0.5))
+    magnitude = None
+    if "magnitude" in pair:
+        magnitude = load_component(layout, "magnitude", notices, portion(progress, 0.5, 1))
+        zero_undefined(magnitude, magnitude, used[0], notices)
+        _check_labels(magnitude[..., 0, 0], None, used[0], notices)
+    magnitude = field_maps.where_measured(field, magnitude, per_ppm, notices)
+    field *= np.float32(radians_per_ppm(scale_time, field_strength) / per_ppm)
+    if settings.phase_sign == "flip":
+        np.negative(field, out=field)
+    action = "flipped, as set." if settings.phase_sign == "flip" else f"kept. {_SIGN_CHECK}"
+    notices.append(Note(f"The sign of the field is {action}"))
+    progress(1.0, "Checking the field")
+    return Scan(
+        magnitude=place.with_data(magnitude[..., 0]),
+        phase=replace(place, data=field[..., 0], name=source.name),
+        echo_times=layout.echo_times,
+        field_strength=field_strength,
+        notices=tuple(dict.fromkeys(notices)),
+        acquisition=protocol_of(used, "total field"),
+    )
+
+
+def _blank(
+    layout: Layout, b0_direction: Vector | None, check: Callable[[Volume], object]
+) -> Volume:
+    """The scan's place, once it is known to fit in memory and to pass the check."""
+    header = layout.images(next(iter(layout.components)))[0].header
+    shape = (*layout.grid.shape, len(layout.echo_times), layout.coil_count)
+    require_memory(header.name, shape, _BYTES_PER_VOXEL)
+    direction = layout.grid.b0_direction if b0_direction is None else b0_direction
+    blank = replace(header, data=np.broadcast_to(np.float32(0), shape), b0_direction=direction)
+    check(blank)
+    return replace(blank, notices=())
 
 
 def assemble_magnitudes(
@@ -136,12 +210,18 @@ def assemble_magnitudes(
     progress: Progress,
 ) -> Magnitudes:
     check_acquisition(echo_times, None)
-    layout = lay_out({"magnitude": [*images]}, tuple(map(float, echo_times)), settings)
-    first, notices = _images(layout, "magnitude")[0], list(layout.notices)
-    shape = (*layout.grid.shape, len(layout.echo_times), layout.coil_count)
-    require_memory(first.name, shape, _BYTES_PER_VOXEL)
-    values = _load(layout, "magnitude", notices, progress)
-    _zero_undefined(values, values, first, notices)
+    notices: list[str] = []
+    alone = repeats.one_time_point(
+        {"magnitude": [*images]}, len(echo_times), settings.fourth_axis, notices
+    )
+    layout = lay_out(alone, tuple(map(float, echo_times)), settings)
+    first = layout.images("magnitude")[0]
+    notices += layout.notices
+    if layout.coil_count > 1:
+        notices.append(_coil_note(layout))
+    _blank(layout, None, any_grid)
+    values = load_component(layout, "magnitude", notices, progress)
+    zero_undefined(values, values, first, notices)
     return Magnitudes(
         magnitude=replace(first.header, data=values if layout.coil_count > 1 else values[..., 0]),
         echo_times=layout.echo_times,
@@ -162,113 +242,8 @@ def image_in_memory(component: str, volume: Volume, acquisition: Acquisition) ->
     )
 
 
-def _images(layout: Layout, *components: str) -> list[Image]:
-    coils = (echoes for name in components for echoes in layout.components[name])
-    return list(dict.fromkeys(slot.image for echoes in coils for slot in echoes))
-
-
-def _header_notices(images: Sequence[Image]) -> list[str]:
-    notices = [notice for image in images for notice in image.notices]
-    notices += [f"Orientation: {notice}" for image in images for notice in image.header.notices]
-    if any(image.acquisition.is_processed and image.component != "magnitude" for image in images):
-        notices.append(
-            "The scan is labelled as SWI or derived, so its phase may be filtered. Filtered phase "
-            "gives wrong susceptibilities; make sure that this is the unfiltered phase."
-        )
-    if any(image.acquisition.is_2d for image in images):
-        notices.append("The scan is 2D, so its phase may jump between slices. QSM prefers 3D.")
-    return notices
-
-
-def _protocol(images: Sequence[Image], measured: reported.Measured) -> reported.Acquisition:
-    """Each fact from the first image that has it."""
-    known = [asdict(image.acquisition.protocol) for image in reversed(images)]
-    facts = {name: value for one in known for name, value in one.items() if value}
-    return reported.Acquisition(**facts | {"measured": measured})
-
-
-def _field_strength(images: Sequence[Image], typed: float | None, notices: list[str]) -> float:
-    frequency = next(filter(None, (image.acquisition.imaging_frequency for image in images)), 0.0)
-    nominal = next(filter(None, (image.acquisition.nominal_field for image in images)), 0.0)
-    exact = frequency / HERTZ_PER_PPM_PER_TESLA
-    if nominal and abs(exact / nominal - 1) > _FREQUENCY_TOLERANCE:
-        exact = 0.0
-    stated = exact or nominal
-    if typed is not None:
-        if stated and abs(typed / stated - 1) > 1e-3:
-            notices.append(Note(f"The typed {typed:g} T replaces the headers' {stated:.4g} T."))
-        return float(typed)
-    if not 0.01 <= stated <= 30:
-        cause = "no header or sidecar gives a usable field strength"
-        raise InputError(images[0].name, cause, "Give B0 in tesla (--b0)")
-    if not exact:
-        notices.append(
-            Note(
-                f"No usable imaging frequency is recorded, so the nominal {nominal:g} T is used. "
-                "The true field can be a few percent lower."
-            )
-        )
-    return stated
-
-
-def _load(layout: Layout, component: str, notices: list[str], progress: Progress) -> Array:
-    """A component as (i, j, k, echo, coil), scaled as its headers say, with NaN for infinity."""
-    coils = layout.components[component]
-    values = np.empty((*layout.grid.shape, len(coils[0]), len(coils)), np.float32, order="F")
-    images = _images(layout, component)
-    scaled: list[tuple[Array, float, float]] = []
-    with np.errstate(over="ignore"):  # What overflows is dropped with the NaNs.
-        for number, image in enumerate(images):
-            progress(number / len(images), f"Reading the {component}")
-            scaled += _copy_into(values, image, layout)
-        if component == "phase" and _scaling_spoils_radians(values, scaled):
-            notices.append(
-                Note(
-                    "The phase is stored in radians, and its header's scaling would spoil that, so "
-                    "the scaling is ignored."
-                )
-            )
-        else:
-            for volume, slope, intercept in scaled:
-                volume *= np.float32(slope)
-                volume += np.float32(intercept)
-                volume[np.isinf(volume)] = np.nan
-    low, high = value_range(values)
-    if np.isnan(low) or low == high == 0 or (low == high and component == "phase"):
-        value = "undefined" if np.isnan(low) else f"{low or 0:g}"
-        cause = f"the {component} is {value} everywhere"
-        raise InputError(images[0].name, cause, "Check the file, and export the scan again")
-    return values
-
-
-def _copy_into(values: Array, image: Image, layout: Layout) -> list[tuple[Array, float, float]]:
-    """Store an image's volumes, and list those that still need a slope and an intercept."""
-    stored, slope, intercept = image.load()
-    stored = stored.reshape(*stored.shape[:3], *image.extra_axes)
-    source = aligned(stored, image.header.grid, layout.grid)
-    if source is None:
-        cause = "its voxels do not lie where those of the other images do"
-        raise InputError(image.name, cause, "Give images of one scan")
-    volumes = []
-    for coil, echoes in enumerate(layout.components[image.component]):
-        for echo, slot in enumerate(echoes):
-            if slot.image is image:
-                volume = values[..., echo, coil]
-                volume[...] = source[..., slot.index[0], slot.index[1]]
-                volume[np.isinf(volume)] = np.nan
-                volumes.append((volume, slope, intercept))
-    return [] if (slope, intercept) == (1, 0) else volumes
-
-
-def _scaling_spoils_radians(values: Array, scaled: Sequence[tuple[Array, float, float]]) -> bool:
-    if not scaled:
-        return False
-    ends = [
-        end * slope + intercept
-        for volume, slope, intercept in scaled
-        for end in value_range(volume)
-    ]
-    return only_stored_are_radians(value_range(values), (min(ends), max(ends)))
+def _coil_note(layout: Layout) -> Note:
+    return Note(f"The scan is taken to hold {layout.coil_count} uncombined coils.")
 
 
 def _to_polar(real: Array, imaginary: Array, notices: list[str]) -> None:
@@ -284,27 +259,14 @@ def _to_polar(real: Array, imaginary: Array, notices: list[str]) -> None:
             x[...], y[...] = np.hypot(x, y), np.arctan2(y, x)
 
 
-def _zero_undefined(magnitude: Array, phase: Array, first: Image, notices: list[str]) -> None:
-    """Zero all echoes of such a voxel, so that a mask from any of them leaves it out."""
-    undefined = np.zeros(magnitude.shape[:3], dtype=bool, order="F")
-    for volume in (*volumes_of(magnitude), *volumes_of(phase)):
-        undefined |= ~np.isfinite(volume)
-    if undefined.all():
-        cause = "every voxel is NaN or infinite in some echo"
-        raise InputError(first.name, cause, "Export the scan again, or leave out that echo")
-    if count := np.count_nonzero(undefined):
-        magnitude[undefined] = phase[undefined] = 0
-        notices.append(f"{count} voxel(s) are NaN or infinite, and are set to zero in all echoes.")
-
-
-def _check_labels(magnitude: Array, phase: Array, first: Image, notices: list[str]) -> None:
+def _check_labels(magnitude: Array, phase: Array | None, first: Image, notices: list[str]) -> None:
     if phase_checks.looks_like_phase(magnitude):
         raise InputError(
             first.name,
             "it is given as the magnitude, but many of its values are negative",
             "Check which image is which, and set the components to swapped if they are",
         )
-    if phase_checks.looks_swapped(magnitude, phase):
+    if phase is not None and phase_checks.looks_swapped(magnitude, phase):
         notices.append(
             "The phase looks like a magnitude, and the magnitude like a phase. Set the components "
             "to swapped if they are mislabelled."

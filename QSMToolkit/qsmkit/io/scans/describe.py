@@ -21,7 +21,9 @@ def describe_assembled(scan: Scan | Magnitudes) -> list[str]:
     coils = scan.magnitude.data.shape[4:]
     return [
         f"Matrix: {describe_shape(grid.shape)} voxels of {voxel} mm.",
-        f"Echo times: {describe_echo_times(scan.echo_times)}.",
+        f"Echo times: {describe_echo_times(scan.echo_times)}."
+        if not isinstance(scan, Scan) or scan.acquisition.has_echo_time
+        else "The scan is a total field map, which needs no echo times.",
         f"B0: {scan.field_strength:.4g} T, tilted {tilt:.0f} degrees from axis {axis + 1}."
         if isinstance(scan, Scan)
         else "There is no phase, so the magnitude is taken alone.",

@@ -6,7 +6,7 @@ import math
 import re
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +18,25 @@ from qsmkit.core import acquisition as reported
 from qsmkit.io.dicom import quiet_pydicom, read_dicom_header
 from qsmkit.io.scans.images import (
     COMPONENTS,
+    FIELD,
     Acquisition,
     component_of,
     is_processed,
-    saves_difference,
     vendor_of,
 )
+from qsmkit.io.scans.labels import saves_difference, seconds_of_day
 
 _GE_COMPONENT = 0x0043102F  # Counts in the order of COMPONENTS.
+_GE_SEQUENCE_NAMES = (0x0019109C, 0x0019109E)
+_GE_FIELD_MAPPERS = {"b0map", "3db0map", "b0rf"}
+_GE_MAP_CONTENT = 0x00431030  # In those sequences, 0 for the field and 2 for the magnitude.
 _PHILIPS_SCALE_SLOPE = 0x2005100E
 _SIEMENS_IMAGE_TYPE = 0x00211175
+# A frame's type as its maker words it, which says more than the standard's terms.
+_OWN_IMAGE_TYPES: dict[str, tuple[int | str]] = {
+    "Siemens": (_SIEMENS_IMAGE_TYPE,),
+    "Philips": ("ImageType",),
+}
 _SIEMENS_COILS = (0x0021114F, 0x0051100F)
 _SIEMENS_PROTOCOL = (0x00211019, 0x00291020)
 _FUNCTIONAL_GROUPS = (
@@ -157,9 +166,10 @@ def _frame(path: Path, index: int, tags: _Tags) -> Frame | None:
         return None
 
     slope, intercept = tags.number("RescaleSlope") or 1.0, tags.number("RescaleIntercept") or 0.0
-    if acquisition.vendor == "Philips" and (
-        scale := tags.private_number(_PHILIPS_SCALE_SLOPE, "<f")
-    ):
+    is_philips = acquisition.vendor == "Philips"
+    if component == FIELD:
+        acquisition = replace(acquisition, field_units="hz")
+    elif is_philips and (scale := tags.private_number(_PHILIPS_SCALE_SLOPE, "<f")):
         # Only these values compare between echoes and components, and phase becomes radians.
         slope, intercept = 1 / scale, intercept / (slope * scale)
     milliseconds = tags.number("EffectiveEchoTime", "EchoTime")
@@ -204,8 +214,14 @@ def _acquisition(tags: _Tags, image_type: Sequence[str]) -> Acquisition:
         nominal_field=nominal,
         is_processed=is_processed(image_type, tags.text("SeriesDescription")),
         is_2d=tags.text("MRAcquisitionType") == "2D",
-        is_difference=is_difference,
+        is_difference=is_difference or None,
         difference_times=_protocol_times(tags) if is_difference else (),
+        image_type=tuple(
+            dict.fromkeys([*image_type, *tags.words(*_OWN_IMAGE_TYPES.get(vendor, ()))])
+        ),
+        is_time_series="EP" in tags.words("ScanningSequence"),
+        started=seconds_of_day(tags.text("FrameAcquisitionDateTime", "AcquisitionTime")),
+        sequence=tags.text("ProtocolName"),
         protocol=reported.Acquisition(
             manufacturer=tags.text("Manufacturer"),
             model=tags.text("ManufacturerModelName"),
@@ -225,8 +241,16 @@ def _protocol_times(tags: _Tags) -> tuple[float, ...]:
     return tuple(sorted(int(time) / 1e6 for time in found.values())) if len(found) == 2 else ()
 
 
+def _is_ge_field(tags: _Tags) -> bool:
+    is_mapper = any(tags.text(tag).lower() in _GE_FIELD_MAPPERS for tag in _GE_SEQUENCE_NAMES)
+    is_first_part = not tags.private_number(_GE_COMPONENT, "<h")
+    return is_mapper and is_first_part and tags.private_number(_GE_MAP_CONTENT, "<h") == 0
+
+
 def _component(tags: _Tags, image_type: Sequence[str], vendor: str) -> str | None:
     """Empty if the frame does not say, and None for results, which are no part of a scan."""
+    if component_of(image_type) == FIELD or (vendor == "GE" and _is_ge_field(tags)):
+        return FIELD
     if vendor == "GE" and (code := tags.private_number(_GE_COMPONENT, "<h")) in range(4):
         return COMPONENTS[int(code or 0)]
     stated = component_of(tags.words("ComplexImageComponent")) or component_of(image_type)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,9 +14,10 @@ import numpy as np
 from qsmkit.core.errors import InputError
 from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import read_dicom_pixels
-from qsmkit.io.scans.candidates import Series
 from qsmkit.io.scans.dicom_frames import Frame
 from qsmkit.io.scans.images import Image
+from qsmkit.io.scans.labels import only_echoes, variant_of
+from qsmkit.io.scans.series import Series
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -47,9 +49,9 @@ def dicom_series(frames: Iterable[Frame]) -> list[Series]:
     reader = _PixelReader()
     unique = {_fingerprint(frame): frame for frame in frames}
     found = []
-    groups = _grouped(unique.values(), lambda f: (f.series, f.series_number, f.is_enhanced, f.size))
-    for key, members in groups.items():
-        for slab_number, slab in enumerate(_by_orientation(_labelled(members))):
+    for key, members in _by_series(list(unique.values())).items():
+        twins = _by_variant(_only_echoes(members))
+        for slab_number, slab in enumerate(s for twin in twins for s in _by_orientation(twin)):
             repeats = _by_repeat(slab)
             for number, repeat in enumerate(repeats, 1):
                 first = repeat[0]
@@ -84,11 +86,34 @@ def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Key]) -> dict[Key, 
     return groups
 
 
-def _labelled(frames: Sequence[Frame]) -> list[Frame]:
+def _by_series(frames: Sequence[Frame]) -> dict[Hashable, list[Frame]]:
+    """Some anonymisers give every slice a series UID of its own, which leaves the number."""
+    sizes = Counter(frame.series for frame in frames)
+
+    def key(frame: Frame) -> Hashable:
+        is_alone = sizes[frame.series] == 1 and frame.series_number is not None
+        series = frame.study if is_alone else frame.series
+        return series, frame.series_number, frame.is_enhanced, frame.size
+
+    return _grouped(frames, key)
+
+
+def _only_echoes(frames: Sequence[Frame]) -> list[Frame]:
     """Frames of no stated component are the magnitude, or else results saved beside it."""
-    if any(frame.component == "magnitude" for frame in frames):
-        return [frame for frame in frames if frame.component]
-    return [replace(frame, component=frame.component or "magnitude") for frame in frames]
+    kept = only_echoes(
+        frames, lambda f: (f.component or "magnitude", f.acquisition, f.echo_time is not None)
+    )
+    return [replace(frame, component=frame.component or "magnitude") for frame in kept]
+
+
+def _by_variant(frames: list[Frame]) -> list[list[Frame]]:
+    """Split twins that share a series, such as those with and without distortion correction."""
+    twins = _grouped(frames, lambda f: (f.component, f.echo_time, f.coil, f.position)).values()
+    if all(len({variant_of(frame.acquisition) for frame in twin}) == 1 for twin in twins):
+        return [frames]
+    return [
+        twin for _, twin in sorted(_grouped(frames, lambda f: variant_of(f.acquisition)).items())
+    ]
 
 
 def _by_orientation(frames: Sequence[Frame]) -> list[list[Frame]]:
@@ -104,9 +129,12 @@ def _by_orientation(frames: Sequence[Frame]) -> list[list[Frame]]:
 
 
 def _by_repeat(frames: list[Frame]) -> list[list[Frame]]:
-    """Split repeated measurements. Under a single echo time, the repeats may be echoes."""
+    """Split repeated measurements, unless they may be echoes that were given a single time."""
     echoes = _grouped(frames, lambda f: (f.component, f.echo_time, f.coil)).values()
-    if len({frame.echo_time for frame in frames}) == 1 or all(len(_layers(e)) == 1 for e in echoes):
+    may_be_echoes = len({frame.echo_time for frame in frames}) == 1 and (
+        frames[0].acquisition.vendor == "GE" or len({frame.echo_number for frame in frames}) > 1
+    )
+    if may_be_echoes or all(len(_layers(echo)) == 1 for echo in echoes):
         return [frames]
     return [members for _, members in sorted(_grouped(frames, lambda f: f.repeat).items())]
 

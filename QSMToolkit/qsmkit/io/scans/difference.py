@@ -38,11 +38,14 @@ def as_two_echoes(
             )
         return None
     phase = phases[0]
-    is_labelled = phase.acquisition.is_difference
+    is_labelled = bool(phase.acquisition.is_difference)
     if setting == "magnitude-phase":
         notices += [_OVERRULED] * is_labelled
         return None
     found = sorted({round(t, 6) for image in (*magnitudes, phase) for t in image.echo_times})
+    is_first_echo = phase.echo_number == 1 and len(found) == 2 and found[0] in phase.echo_times
+    if not is_set and (is_first_echo or phase.acquisition.is_difference is False):
+        return None
     if not (is_set or is_labelled):
         if not _lacks_first_phase(magnitudes, phase, found, typed):
             return None
@@ -76,17 +79,19 @@ def _lacks_first_phase(
     magnitudes: Sequence[Image], phase: Image, found: Sequence[float], typed: Sequence[float]
 ) -> bool:
     """Siemens files a difference under the second echo. Other makers save every echo's phase."""
-    if phase.acquisition.vendor not in ("Siemens", "") or len(typed) not in (0, 2):
+    if phase.acquisition.vendor not in ("Siemens", "") or len(typed) > 2:
         return False
     if phase.echo_times:
         return len(found) == 2 and round(phase.echo_times[-1], 6) == found[1]
-    return _volume_count(magnitudes) == 2 and phase.echo_number != 1
+    if _volume_count(magnitudes) == 1:
+        return (magnitudes[0].echo_number, phase.echo_number) == (1, 2)
+    return phase.echo_number != 1
 
 
 def _doubled(images: Sequence[Image], stated: tuple[float, ...]) -> list[Image]:
     """Two volumes for each coil, with the `stated` times unless they have two of their own."""
     if _volume_count(images) == 1:
-        times = [(time,) for time in stated] or [(), ()]
+        times: list[tuple[float, ...]] = [(time,) for time in stated] or [(), ()]
         return [replace(image, echo_times=time) for time in times for image in images]
     if len({time for image in images for time in image.echo_times}) == 2:
         return list(images)

@@ -13,9 +13,12 @@ from qsmkit.core.volume import Array, Volume
 
 COMPONENTS = ("magnitude", "phase", "real", "imaginary")
 PAIRS = {"magnitude-phase": ("magnitude", "phase"), "real-imaginary": ("real", "imaginary")}
+FIELD = "field"
+"""The component of a total field map, which takes the place of a phase."""
 
 _IMAGE_TYPES = {
-    "phase": {"P", "PHASE", "PHASE MAP"},
+    FIELD: {"FIELDMAPHZ", "FIELD_MAP", "B0 MAP", "B0"},
+    "phase": {"P", "PHASE", "PHASE MAP", "SW_P"},
     "real": {"R", "REAL"},
     "imaginary": {"I", "IMAGINARY"},
     "magnitude": {"M", "MAGNITUDE"},
@@ -34,7 +37,9 @@ class Acquisition:
     """How an image was made. The frequency is in MHz and the nominal field in tesla.
 
     `is_difference` tells that a lone phase image of this sequence is the difference of two echoes,
-    whose times are `difference_times` where the header has them.
+    whose times are `difference_times` where the header has them; None means that nothing tells.
+    `started` is in seconds since midnight.
+    `sequence` is the protocol's name, which may name a patient and is never shown.
     """
 
     vendor: str = ""
@@ -43,8 +48,13 @@ class Acquisition:
     phase_in_radians: bool = False
     is_processed: bool = False
     is_2d: bool = False
-    is_difference: bool = False
+    is_difference: bool | None = None
     difference_times: tuple[float, ...] = ()
+    field_units: str = ""
+    image_type: tuple[str, ...] = ()
+    is_time_series: bool = False
+    started: float | None = None
+    sequence: str = field(default="", repr=False)
     protocol: reported.Acquisition = field(default_factory=reported.Acquisition)
 
 
@@ -94,14 +104,7 @@ def component_of(image_type: Iterable[str]) -> str | None:
 def is_processed(image_type: Iterable[str], description: str) -> bool:
     """Whether the labels suggest susceptibility weighting or other processing by the scanner."""
     labels = " ".join([*image_type, description]).lower()
-    return bool(re.search(r"(?<![a-z])(swip?|swan|derived|filt|filtered)(?![a-z])", labels))
-
-
-def saves_difference(vendor: str, *labels: str) -> bool:
-    """Whether a sequence's names are those of one that saves a phase difference."""
-    text = " ".join(labels).lower()
-    is_field_mapping = re.search(r"fm[23]d2|\bfm_r\b|field[-_ ]?map", text)
-    return bool(re.search(r"phase[-_ ]?diff", text) or (vendor == "Siemens" and is_field_mapping))
+    return bool(re.search(r"(?<![a-z])(sw|swip?|swan|derived|filt|filtered)(?![a-z])", labels))
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

@@ -10,17 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
 from qsmkit.core.orientation import same_voxels
 from qsmkit.core.volume import Grid, describe_shape
-from qsmkit.io.echo_times import describe_echo_times
+from qsmkit.io.echo_times import SAME_TIME_SECONDS, compare_echo_times, describe_echo_times
 from qsmkit.io.scans.images import PAIRS, Image, natural_order
 from qsmkit.io.scans.request import ImportSettings
 
 MAX_VOXELS = 1024**3
 MAX_ECHOES = 64
 MAX_COILS = 128
-_SAME_TIME_SECONDS = 6e-6  # Some headers round to 0.01 ms.
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,10 @@ class Layout:
     coil_count: int
     notices: tuple[str, ...]
 
+    def images(self, *components: str) -> list[Image]:
+        coils = (echoes for name in components for echoes in self.components[name])
+        return list(dict.fromkeys(slot.image for echoes in coils for slot in echoes))
+
 
 def lay_out(
     pair: dict[str, list[Image]], typed: Sequence[float], settings: ImportSettings
@@ -68,7 +70,7 @@ def lay_out(
     times = _times(reference)
     for echoes in itertools.chain(*timed.values()):
         for slot, time, expected in zip(echoes, _times(echoes), times, strict=True):
-            if abs(time - expected) > _SAME_TIME_SECONDS:
+            if abs(time - expected) > SAME_TIME_SECONDS:
                 raise InputError(
                     slot.image.name,
                     f"the {slot.image.component} has echoes at "
@@ -76,14 +78,8 @@ def lay_out(
                     f"{describe_echo_times(times)}",
                     "Give images of one scan, or type the echo times (--te)",
                 )
-    notices = []
-    if typed and stated and not np.allclose(sorted(stated), times, 0, _SAME_TIME_SECONDS):
-        notices.append(
-            Note(f"The typed echo times replace the headers' {describe_echo_times(stated)}.")
-        )
-    if coil_count > 1:
-        notices.append(Note(f"The scan is taken to hold {coil_count} uncombined coils."))
-    return Layout(reference[0].image.header.grid, timed, times, coil_count, tuple(notices))
+    notices = compare_echo_times(typed, stated)
+    return Layout(reference[0].image.header.grid, timed, times, coil_count, notices)
 
 
 def choose_pair(images: Sequence[Image], setting: str) -> dict[str, list[Image]]:
@@ -261,12 +257,13 @@ def _in_time_order(
         echoes = [echoes[index] for index in np.argsort(known, kind="stable")]
     ordered = sorted(zip(typed or known, echoes, strict=True), key=lambda entry: entry[0])
     for (earlier, _), (time, slot) in itertools.pairwise(ordered):
-        if time - earlier <= _SAME_TIME_SECONDS:
+        if time - earlier <= SAME_TIME_SECONDS:
             raise InputError(
                 slot.image.name,
                 f"the echo time {time * 1000:g} ms occurs more than once among "
                 f"{len(echoes)} volumes",
-                "Type each echo's own time (--te), or remove repeated images",
+                "If they are echoes, type each one's own time (--te). If they are time points, or "
+                "coils that share one label, set the fourth axis to time or coils. Remove copies",
             )
     return [replace(slot, echo_time=time) for time, slot in ordered]
 
@@ -276,5 +273,11 @@ def _wrong_count(image: Image, echo_count: int, time_count: int, where: str) -> 
         image.name,
         f"the {image.component} has {echo_count} echo(es), but {time_count} echo time(s) are "
         f"{where}",
-        "Give one time for each echo (--te), or set the fourth axis to coils if it holds those",
+        "Give one time for each echo (--te), or set the fourth axis to coils or time if it holds "
+        "those"
+        + (
+            "; for a phase difference, set the components to phase-difference"
+            if (echo_count, time_count) == (1, 2)
+            else ""
+        ),
     )

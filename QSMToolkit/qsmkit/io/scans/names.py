@@ -6,30 +6,71 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-_SUFFIX = re.compile(r"\.(nii\.gz|nii|hdr|nrrd|nhdr)$", re.IGNORECASE)
+from qsmkit.io.scans.images import FIELD
+
+_SUFFIX = re.compile(r"\.(nii\.gz|nii|hdr\.gz|hdr|nrrd|nhdr)$", re.IGNORECASE)
 _WORDS = {
     "magnitude": ("mag", "magn", "magni", "magnitude", "magnitudes", "abs"),
     "phase": ("ph", "pha", "phs", "phase", "phases", "phasediff", "phasedifference"),
     "real": ("re", "real"),
     "imaginary": ("im", "imag", "imaginary"),
+    FIELD: ("fieldmaphz",),
 }
 _COMPONENTS = {word: component for component, words in _WORDS.items() for word in words}
 _ECHO = re.compile(r"(?:echo-?|e)(\d+)", re.IGNORECASE)
 _COIL = re.compile(r"(?i:coil-?|cha?|channel)(\d+)|coil-(\w+)|c([A-Z]*\d+)")
-_CONVERTER_ENDING = re.compile(r"(_e\d+|_e\d+_(?:ph|real|imaginary)|_ph|_real|_imaginary)([a-z])$")
+_CONVERTER_WORDS = ("ph", "real", "imaginary", "fieldmaphz")
+_CONVERTER_PART = f"_(?:{'|'.join(_CONVERTER_WORDS)})"
+_CONVERTER_ENDING = re.compile(rf"(_e\d+|_e\d+{_CONVERTER_PART}|{_CONVERTER_PART})([a-z])$")
+_FIELD_NAME = re.compile(
+    r"(?i)(?<![a-z])((total|b0)[-_ ]?field|(field|b0|f)[-_ ]?map)([-_ ]?(hz|ppm|rads?))?$"
+)
+_ECHO_FOLDER = re.compile(r"(?i)(?:echo|te)[-_ ]?(\d+)(?:[.,p]\d+)?(?:ms)?")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileName:
-    """`scan` holds the words that all files of one scan share."""
+    """`scan` holds the words that all files of one scan share.
+
+    `clash` is the letter that dcm2niix adds where two names clash, and is the last of those words.
+    """
 
     scan: tuple[str, ...]
     component: str | None = None
     echo_number: int | None = None
     coil: str = ""
+    clash: str = ""
     is_difference: bool = False
     is_resliced: bool = False
     mixes_components: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class FolderName:
+    """What a folder such as mag or echo2 says of its files. `rest` holds its other words."""
+
+    rest: tuple[str, ...] = ()
+    component: str | None = None
+    echo_number: int | None = None
+
+    @property
+    def sorts_one_scan(self) -> bool:
+        return self.component is not None or self.echo_number is not None
+
+
+def parse_folder(name: str) -> FolderName:
+    if echo := _ECHO_FOLDER.fullmatch(name):
+        return FolderName(echo_number=int(echo[1]))
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    named = [word for word in words if word in _COMPONENTS]
+    if len(named) != 1:
+        return FolderName(rest=(name,))
+    rest = tuple(word for word in words if word not in named)
+    return FolderName(rest=rest, component=_COMPONENTS[named[0]])
+
+
+def is_named_as_field(stem: str) -> bool:
+    return bool(_FIELD_NAME.search(stem))
 
 
 def image_stem(path: Path) -> str | None:
@@ -51,8 +92,10 @@ def parse_name(stem: str, *, is_converted: bool, is_3d: bool) -> FileName:
     for word in reversed(words):
         echo, channel = _ECHO.fullmatch(word), _COIL.fullmatch(word)
         named = _COMPONENTS.get(word.lower().removeprefix("part-"))
-        if is_converted and word not in ("ph", "real", "imaginary") and not is_bids(stem):
+        if is_converted and word not in _CONVERTER_WORDS and not is_bids(stem):
             named = None
+        elif word == "fieldmap" and is_bids(stem):
+            named = FIELD
         if in_free_text:
             scan.append(word)
         elif word in ("Eq", "phMag"):
@@ -71,7 +114,8 @@ def parse_name(stem: str, *, is_converted: bool, is_3d: bool) -> FileName:
         component=component,
         echo_number=echo_number,
         coil=coil,
-        is_difference=any(word.lower().startswith("phasediff") for word in words),
+        clash="".join(clash),
+        is_difference=bool(re.search(r"(?i)phasediff|gre_field_mapping", "_".join(words))),
         is_resliced="Eq" in marks,
         mixes_components="phMag" in marks,
     )

@@ -14,7 +14,8 @@ from qsmkit.core.volume import Vector
 from qsmkit.io.scans.images import COMPONENTS, PAIRS
 from qsmkit.io.scans.phase_scale import PHASE_UNITS
 
-PHASE_DIFFERENCE = "phase-difference"
+PHASE_DIFFERENCE, TOTAL_FIELD = "phase-difference", "total-field"
+FIELD_ONLY_UNITS = ("hz", "ppm", "rad/s", "tesla")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +23,9 @@ class ImportSettings(Record):
     phase_units: str = parameter(
         "auto",
         "Phase units",
-        "The unit or range of the phase values; stretch maps their extremes to one full turn.",
-        choices=("auto", *PHASE_UNITS, "stretch"),
+        "The unit or range of the phase values; stretch maps their extremes to one full turn. "
+        "The last four make it a total field.",
+        choices=("auto", *PHASE_UNITS, "stretch", *FIELD_ONLY_UNITS),
     )
     phase_sign: str = parameter(
         "auto",
@@ -40,16 +42,20 @@ class ImportSettings(Record):
     components: str = parameter(
         "auto",
         "Components",
-        "The pair to use from a scan that has both, swapped if the two are mislabelled, or "
-        "phase-difference if the phase image is that of two echoes.",
-        choices=("auto", *PAIRS, "swapped", PHASE_DIFFERENCE),
+        "The pair to use from a scan that has both; swapped if the two are mislabelled; or what "
+        "the phase image holds, if that is not the phase of each echo.",
+        choices=("auto", *PAIRS, "swapped", PHASE_DIFFERENCE, TOTAL_FIELD),
     )
     fourth_axis: str = parameter(
         "auto",
         "Fourth axis",
-        "What the fourth axis of a 4D image counts.",
-        choices=("auto", "echoes", "coils"),
+        "What the fourth axis of a 4D image counts. Of a time series, the first volume is used.",
+        choices=("auto", "echoes", "coils", "time"),
     )
+
+    @property
+    def is_total_field(self) -> bool:
+        return self.components == TOTAL_FIELD or self.phase_units in FIELD_ONLY_UNITS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from qsmkit.core import acquisition as reported
 from qsmkit.core.errors import InputError
@@ -17,14 +18,18 @@ from qsmkit.io.scans.images import (
     Acquisition,
     component_of,
     is_processed,
-    saves_difference,
     vendor_of,
 )
-from qsmkit.io.scans.names import is_bids
+from qsmkit.io.scans.labels import saves_difference, seconds_of_day
+from qsmkit.io.scans.names import is_bids, parse_folder
+from qsmkit.io.scans.request import FIELD_ONLY_UNITS
 
 _BIDS_LEVELS = 4  # anat, session, subject, data set.
 _ALIASES = {"te": "echotime", "echotimes": "echotime", "b0": "magneticfieldstrength"}
 _HERTZ_RATHER_THAN_MEGAHERTZ = 1e5
+_FIELD_UNITS = {"hertz": "hz", "t": "tesla", "rad": "radians"} | {
+    unit: unit for unit in (*FIELD_ONLY_UNITS, "radians")
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +59,14 @@ def sidecar_paths(
     """
     if not is_bids(stem):
         own = [image.with_name(stem + suffix) for suffix in (".json", ".JSON")]
-        shared = [path for path in [image.with_name("params.json")] if path.is_file()]
+        folders = [image.absolute().parent]
+        while parse_folder(folders[0].name).sorts_one_scan:
+            folders.insert(0, folders[0].parent)
+        shared = [
+            *(folder / "params.json" for folder in folders[:-1]),
+            image.with_name("params.json"),
+        ]
+        shared = [path for path in shared if path.is_file()]
         return shared + [path for path in own if path.is_file()][:1]
     words = set(stem.split("_"))
     found: list[Path] = []
@@ -74,7 +86,8 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
         frequency /= 1e6
     echo_times, notices = entries.echo_times()
     echo_number, series_number = entries.number("echonumber"), entries.number("seriesnumber")
-    vendor = vendor_of(entries.text("manufacturer"))
+    # Our own results carry PhaseInput, and their maker's sign must not be undone a second time.
+    vendor = "" if entries.text("phaseinput") else vendor_of(entries.text("manufacturer"))
     both = (*entries.echo_times("echotime1")[0], *entries.echo_times("echotime2")[0])
     labels = ("sequencename", "pulsesequencedetails", "protocolname", "seriesdescription")
     return Sidecar(
@@ -90,13 +103,31 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
             phase_in_radians=entries.text("units").lower().startswith("rad"),
             is_processed=is_processed(image_type, entries.text("seriesdescription")),
             is_2d=entries.text("mracquisitiontype").upper() == "2D",
-            is_difference=bool(both) or saves_difference(vendor, *map(entries.text, labels)),
+            is_difference=bool(both)
+            or saves_difference(vendor, *map(entries.text, labels))
+            or None,
             difference_times=tuple(sorted(both)) if len(both) == 2 else (),
+            field_units=_FIELD_UNITS.get(
+                normalize("NFKC", entries.text("units")).lower().rstrip("."), ""
+            ),
+            image_type=(*image_type, *entries.words("imagetypetext"), *_correction(entries)),
+            is_time_series="EP" in entries.words("scanningsequence")
+            or bool(entries.text("taskname")),
+            started=seconds_of_day(entries.text("acquisitiontime")),
+            sequence=entries.text("protocolname"),
             protocol=_protocol(entries),
         ),
         b0_along_axes=entries.direction("b0dir"),
         notices=notices,
     )
+
+
+def _correction(entries: _Entries) -> list[str]:
+    """BIDS' flag for distortion correction, as the word of an image type that lacks one."""
+    if {"ND", "DIS2D", "DIS3D"} & {*entries.words("imagetype"), *entries.words("imagetypetext")}:
+        return []
+    flag = entries.text("nonlineargradientcorrection").lower()
+    return {"true": ["DIS3D"], "false": ["ND"]}.get(flag, [])
 
 
 def _protocol(entries: _Entries) -> reported.Acquisition:
@@ -125,7 +156,10 @@ class _Entries:
         if key not in self._entries:
             return []
         value = self._entries[key][0]
-        return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
+        return [
+            str(item).strip().strip("\x00")
+            for item in (value if isinstance(value, list) else [value])
+        ]
 
     def text(self, key: str) -> str:
         return " ".join(self.items(key))

@@ -1,8 +1,8 @@
-"""NIfTI and NRRD files as images and series: BIDS, dcm2niix output, and bare files."""
+"""NIfTI and NRRD files as images, from their headers, names and sidecars."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +11,20 @@ import numpy as np
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.notices import Note
-from qsmkit.core.volume import Volume
-from qsmkit.io.scans.candidates import Series
-from qsmkit.io.scans.images import Image, natural_order
-from qsmkit.io.scans.names import FileName, image_stem, is_bids, parse_name
+from qsmkit.core.volume import Array, Volume
+from qsmkit.io.nifti import pair_of
+from qsmkit.io.scans.images import FIELD, PAIRS, Image, natural_order
+from qsmkit.io.scans.labels import is_computed_map
+from qsmkit.io.scans.names import FileName, image_stem, is_bids, is_named_as_field, parse_name
+from qsmkit.io.scans.request import FIELD_ONLY_UNITS
 from qsmkit.io.scans.sidecars import Sidecar, merge_sidecars, sidecar_paths
 from qsmkit.io.volumes import read_header, read_stored
 
-_OTHER_BIDS_FOLDERS = {"derivatives", "dwi", "fmap", "func", "perf"}
-_SHOWN_ENTITIES = ("ses-", "acq-", "rec-", "run-")
+_TIMED_SUFFIXES = {"bold", "cbv", "epi", "asl", "dwi"}
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
+class VolumeFile:
     path: Path
     name: FileName
     sidecar: Sidecar
@@ -37,97 +38,69 @@ class _File:
             return "dcm2niix"
         return "NRRD" if self.path.suffix.lower() in (".nrrd", ".nhdr") else "NIfTI"
 
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.image.header.data))
 
-def listed_images(component: str, paths: Sequence[Path]) -> list[Image]:
-    """Files that the user has assigned to a component, whatever their names and sidecars say."""
-    names = [str(path) for path in paths]
-    if names == sorted(names):  # A wildcard puts echo-10 before echo-2.
-        paths = sorted(paths, key=lambda path: natural_order(str(path)))
-    images = []
-    for file in map(_read_file, paths):
-        if file.image.fault:
-            raise file.image.fault
-        named = file.name.component
-        notices = file.image.notices
-        if named not in (None, component):
-            notices += (f"A file named as {named} is used as the {component}, as given.",)
-        images.append(replace(file.image, component=component, notices=notices))
+
+def listed_images(files: Mapping[str, Sequence[Path]]) -> list[Image]:
+    """Files that the user has assigned to components, whatever their names and sidecars say.
+
+    A complex file brings both of its parts, under whichever component it is listed.
+    """
+    images, seen = [], set()
+    for component, paths in files.items():
+        for file in map(read_file, _in_order(paths)):
+            if file.image.fault:
+                raise file.image.fault
+            if not file.is_complex:
+                images.append(_as_listed(file, component))
+            elif file.path not in seen:
+                seen.add(file.path)
+                images += complex_parts(file.image)
     return images
 
 
-def volume_series(root: Path, paths: Sequence[Path]) -> list[Series]:
-    """Group the files below `root` by what their names share, and by series number."""
-    by_name: dict[tuple[Path, tuple[str, ...]], list[_File]] = {}
-    for path in paths:
-        folder = path.parent.relative_to(root)
-        if not (is_bids(path.name) and _OTHER_BIDS_FOLDERS & set(folder.parts)):
-            file = _read_file(path)
-            by_name.setdefault((folder, file.name.scan), []).append(file)
-
-    series = []
-    for (folder, words), files in by_name.items():
-        named = {file.name.component for file in files}
-        # An unreadable sidecar hides its series number, and must not split its scan.
-        ignore_numbers = any(file.image.fault or file.kind == "BIDS" for file in files)
-        by_number: dict[int | None, list[_File]] = {}
-        for file in files:
-            if _is_part_of_scan(file, files):
-                number = None if ignore_numbers else file.sidecar.series_number
-                by_number.setdefault(number, []).append(file)
-        series += [_series(folder, words, *entry, named) for entry in by_number.items()]
-    return series
+def _in_order(listed: Sequence[Path]) -> list[Path]:
+    """A folder stands for its images, and both files of a pair for one."""
+    names = [str(path) for path in listed]
+    if names == sorted(names):  # A wildcard puts echo-10 before echo-2.
+        listed = sorted(listed, key=lambda path: natural_order(str(path)))
+    paths = []
+    for path in listed:
+        inside = [one for one in path.glob("[!.]*") if image_stem(one)]
+        header = pair_of(path).get("header", path)
+        if header == path or header not in listed:
+            paths += sorted(inside, key=lambda one: natural_order(one.name)) or [header]
+    return paths
 
 
-def _is_part_of_scan(file: _File, siblings: Sequence[_File]) -> bool:
-    """An unlabelled file is a magnitude only if its convention or a sibling suggests it."""
-    if file.name.component or file.kind == "dcm2niix" or file.name.mixes_components:
-        return True
-    if any(sibling.name.component == "magnitude" for sibling in siblings):
-        return False
-    if file.kind == "BIDS" or file.name.echo_number is not None:
-        return True
-    start = f"{image_stem(file.path)}_ph"
-    return any(sibling.path.name.startswith(start) for sibling in siblings)
+def _as_listed(file: VolumeFile, component: str) -> Image:
+    named, notices = file.name.component, file.image.notices
+    if is_computed_map(file.image.acquisition):
+        cause = "its sidecar calls it a map that the scanner computed, which is no echo"
+        raise InputError(file.path, cause, "Leave it out of the list, or give the folder")
+    is_field = named == FIELD or (named is None and is_named_as_field(image_stem(file.path) or ""))
+    if is_field and component == "phase":
+        return replace(file.image, component=FIELD)
+    if named not in (None, component):
+        notices += (f"A file named as {named} is used as the {component}, as given.",)
+    return replace(file.image, component=component, notices=notices)
 
 
-def _series(
-    folder: Path,
-    words: tuple[str, ...],
-    number: int | None,
-    files: list[_File],
-    named: set[str | None],
-) -> Series:
-    files = sorted(files, key=lambda f: (f.image.echo_number or 0, natural_order(f.path.name)))
-    kind = next((file.kind for file in files if file.sidecar.files), files[0].kind)
-    entities = [word for word in words if "-" in word] if kind == "BIDS" else []
-    label = " ".join(sorted(word for word in entities if word.startswith(_SHOWN_ENTITIES)))
-    return Series(
-        kind=kind,
-        identity=f"{folder.as_posix()}/{'_'.join(words)}/{number}",
-        family="/".join([folder.as_posix(), *entities]),
-        images=tuple(_labelled(file, named) for file in _without_copies(files)),
-        number=number,
-        label=label if number is None else f"series {number}",
-        is_plain=not words,
-    )
+def complex_parts(image: Image) -> list[Image]:
+    def load(component: str) -> tuple[Array, float, float]:
+        values, slope, intercept = image.load()
+        return values.real if component == "real" else values.imag, slope, intercept
+
+    header = image.header.with_data(image.header.data.real)
+    return [
+        replace(image, component=name, header=header, load=partial(load, name))
+        for name in PAIRS["real-imaginary"]
+    ]
 
 
-def _without_copies(files: Sequence[_File]) -> list[_File]:
-    """One of x.nii and x.nii.gz, since unpacking often leaves both."""
-    return list({image_stem(file.path): file for file in files}.values())
-
-
-def _labelled(file: _File, named: set[str | None]) -> Image:
-    """The name outranks the sidecar, since old converters called every sidecar phase."""
-    stated, image = file.sidecar.component, file.image
-    component = file.name.component or (stated if stated and stated not in named else "magnitude")
-    notices = image.notices
-    if stated not in (None, component):
-        notices += (f"A sidecar calls the {component} {stated}, and the file names are trusted.",)
-    return replace(image, component=component, notices=notices)
-
-
-def _read_file(path: Path) -> _File:
+def read_file(path: Path) -> VolumeFile:
     stem = image_stem(path) or path.stem
     header = Volume(np.zeros((1, 1, 1)), np.eye(4), name=str(path))
     sidecar, fault = Sidecar(), None
@@ -141,9 +114,22 @@ def _read_file(path: Path) -> _File:
         is_converted = _has_converted_sibling(path)
     name = parse_name(stem, is_converted=is_converted, is_3d=header.data.ndim <= 3)
     header = _with_stated_b0(header, sidecar)
-    voxel_file = [path.with_suffix(".img")] if path.suffix == ".hdr" else []
-    if name.is_difference:
-        sidecar = replace(sidecar, acquisition=replace(sidecar.acquisition, is_difference=True))
+    stated = sidecar.acquisition
+    # Older dcm2niix names a scanner's field map as a real image.
+    has_field_units = name.component in ("phase", "real") and stated.field_units in FIELD_ONLY_UNITS
+    if sidecar.component == FIELD or has_field_units:
+        name = replace(name, component=FIELD)
+    is_scanners = sidecar.component == FIELD or "fieldmaphz" in stem
+    is_difference = name.is_difference or stated.is_difference
+    if is_bids(stem) and not (name.is_difference or stated.difference_times):
+        is_difference = False  # BIDS has a name of its own for one.
+    acquisition = replace(
+        stated,
+        is_difference=is_difference,
+        field_units=stated.field_units or "hz" * is_scanners,
+        is_time_series=stated.is_time_series
+        or bool(_TIMED_SUFFIXES & {w.lower() for w in name.scan}),
+    )
     image = Image(
         component=name.component or "magnitude",
         header=header,
@@ -151,12 +137,12 @@ def _read_file(path: Path) -> _File:
         echo_times=sidecar.echo_times,
         echo_number=sidecar.echo_number if name.echo_number is None else name.echo_number,
         coil=name.coil,
-        acquisition=sidecar.acquisition,
-        files=(path, *voxel_file, *sidecar.files),
+        acquisition=acquisition,
+        files=tuple(dict.fromkeys((path, *pair_of(path).values(), *sidecar.files))),
         notices=sidecar.notices,
         fault=fault or _naming_fault(path, name),
     )
-    return _File(path, name, sidecar, image)
+    return VolumeFile(path, name, sidecar, image)
 
 
 def _has_converted_sibling(path: Path) -> bool:
