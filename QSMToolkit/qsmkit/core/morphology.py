@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import Box, bounding_box
+from qsmkit.core.box import Box, bounding_box, widened
 from qsmkit.core.volume import Array, Grid
 
 
@@ -21,8 +21,37 @@ def eroded(mask: Array, grid: Grid, depth_mm: float) -> Array:
     """The voxels further than `depth_mm` from any outside the mask. The array's edge is no rim."""
     if depth_mm <= 0 or mask.all():
         return mask
-    depth = ndimage.distance_transform_edt(mask, sampling=grid.voxel_size)
-    return np.asarray(depth > depth_mm + 1e-3)
+    # A distance transform that looks no further than it must is several times faster.
+    limit = depth_mm + 1e-3
+    squared = np.where(mask, np.float32(np.inf), np.float32(0))
+    for axis, side in enumerate(grid.voxel_size):
+        before = squared.copy()
+        old, new = np.moveaxis(before, axis, 0), np.moveaxis(squared, axis, 0)
+        for step in range(1, min(int(limit / side), len(old) - 1) + 1):
+            farther = old + np.float32((step * side) ** 2)
+            np.minimum(new[step:], farther[:-step], out=new[step:])
+            np.minimum(new[:-step], farther[step:], out=new[:-step])
+    return np.asarray(squared > limit**2)
+
+
+def dilated(mask: Array, grid: Grid, reach_mm: float) -> Array:
+    return ~eroded(~mask, grid, reach_mm)
+
+
+def closed(mask: Array, grid: Grid, radius_mm: float) -> Array:
+    """The mask with all that a ball of this radius, rolled around it from outside, cannot touch.
+
+    Where the mask meets a face of the array, it is taken to go straight on, as in a slab.
+    """
+    if not mask.any():
+        return mask
+    block = widened(bounding_box(mask), 1, mask.shape)
+    margins = (radius_mm / grid.voxel_size + 1.001).astype(int)
+    padded = np.pad(mask[block], [(margin, margin) for margin in margins], "edge")
+    shut = eroded(without_holes(dilated(padded, grid, radius_mm)), grid, radius_mm)
+    result = mask.copy()
+    result[block] = shut[tuple(slice(margin, -margin) for margin in margins)]
+    return result
 
 
 def without_holes(mask: Array) -> Array:

@@ -13,6 +13,7 @@ from qsmkit.core.conjugate import conjugate_gradients
 from qsmkit.core.progress import Progress
 from qsmkit.core.threads import in_slabs, thread_count
 from qsmkit.core.volume import Array
+from qsmkit.fieldmap.islands import join_islands
 
 Unwrapper = Callable[[Array, Array, Array, Progress], Array]
 """From phase, magnitude (1 for typical tissue) and mask to unwrapped phase."""
@@ -31,7 +32,8 @@ def unwrap_by_quality(phase: Array, magnitude: Array, mask: Array, progress: Pro
     """Add whole turns along a spanning tree that takes the most trustworthy links first.
 
     Trust is the product of phase coherence, phase linearity and magnitude coherence, after
-    Dymerska et al., Magn Reson Med 85:2294 (2021). Each connected part has its mean within ±π.
+    Dymerska et al., Magn Reson Med 85:2294 (2021). The largest part has its mean within ±π, and
+    the others continue it.
     """
     from qsmkit.fieldmap import kernels
 
@@ -44,7 +46,9 @@ def unwrap_by_quality(phase: Array, magnitude: Array, mask: Array, progress: Pro
     parts, values = parts[inside] - 1, unwrapped[inside]
     turns = np.rint(np.bincount(parts, values) / np.bincount(parts) / TURN)
     unwrapped[inside] = values - TURN * turns.astype(np.float32)[parts]
-    return unwrapped.reshape(mask.shape)
+    unwrapped = unwrapped.reshape(mask.shape)
+    join_islands(unwrapped, magnitude, mask)
+    return unwrapped
 
 
 def unwrap_by_laplacian(phase: Array, magnitude: Array, mask: Array, progress: Progress) -> Array:

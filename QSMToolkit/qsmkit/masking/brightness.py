@@ -7,20 +7,22 @@ import numpy as np
 from qsmkit.core.errors import InputError
 from qsmkit.core.memory import require_memory
 from qsmkit.core.morphology import without_holes
-from qsmkit.core.resample import interpolate_along
 from qsmkit.core.scan import Scan
 from qsmkit.core.size import HUMAN_HEAD_MM, object_size
 from qsmkit.core.smoothing import smooth
 from qsmkit.core.volume import Array, Volume
+from qsmkit.masking.blocks import coarsened, enlarged
 
 _BYTES_PER_VOXEL = 24
 _SIZING_VOXELS = 100
 _SHADING_MM = 15.0
-_LEAST_TISSUE = 0.15
+_LEAST_TISSUE = 0.12
 _TISSUE = 0.5
-_SHADING_PASSES = 3
+_SHADING_PASSES = 4
 # No coil is dimmer than this share of bright tissue, so air is not raised to look like tissue.
 _DIMMEST_COIL = 0.2
+# Voxels whose logarithm is much further than this from the level are bone, fluid or fat.
+_TISSUE_SPREAD = 0.25
 
 
 def first_echo(scan: Scan) -> Volume:
@@ -53,18 +55,6 @@ def _bright_level(image: Array) -> float:
     return float(values[np.searchsorted(running, 0.8 * running[-1])])
 
 
-def coarsened(image: Volume, voxel_mm: float) -> Volume:
-    """Means over blocks of voxels that are no longer than `voxel_mm`, where voxels are shorter."""
-    factors = np.clip(np.floor(voxel_mm / image.grid.voxel_size + 1e-3), 1, image.data.shape)
-    data, to_fine = image.data, np.eye(4)
-    for axis, factor in enumerate(factors.astype(int)):
-        starts = np.arange(0, data.shape[axis], factor)
-        counts = np.diff(starts, append=data.shape[axis]).astype(np.float32)
-        data = np.add.reduceat(data, starts, axis) / counts.reshape(-1, *[1] * (2 - axis))
-        to_fine[axis, axis], to_fine[axis, 3] = factor, (factor - 1) / 2
-    return Volume(data, image.affine @ to_fine, name=image.name)
-
-
 def without_shading(image: Volume) -> Volume:
     """The image over the mean of the tissue around each voxel, so that all tissue is near 1."""
     coarse = coarsened(image, _SHADING_MM / 3)
@@ -78,11 +68,19 @@ def without_shading(image: Volume) -> Volume:
     return image.with_data(image.data / enlarged(level, coarse, image))
 
 
-def enlarged(values: Array, coarse: Volume, fine: Volume) -> Array:
-    """Linear interpolation, one axis at a time, from the blocks of `coarsened` to the voxels."""
-    to_coarse = np.linalg.inv(coarse.affine) @ fine.affine
-    for axis, size in enumerate(fine.data.shape):
-        last = values.shape[axis] - 1
-        position = np.clip(to_coarse[axis, axis] * np.arange(size) + to_coarse[axis, 3], 0, last)
-        values = interpolate_along(values, position, axis)
-    return values
+def levelled(image: Volume, brain: Array) -> Volume:
+    """The image over the level of this rough brain's tissue, which is continued beyond it.
+
+    The level's logarithm is a weighted local mean, to which the local mean of what is left is
+    added several times. One mean would flatten the steep rise towards each coil of an array.
+    """
+    coarse = coarsened(image, _SHADING_MM / 3)
+    inside = coarsened(image.with_data(brain.astype(np.float32)), _SHADING_MM / 3).data > 0.9
+    logarithm = np.log(np.maximum(coarse.data, 1e-3))
+    level = np.zeros_like(logarithm)
+    for done in range(_SHADING_PASSES):
+        spread = _TISSUE_SPREAD if done else 2 * _TISSUE_SPREAD
+        weight = np.exp(-0.5 * np.square((logarithm - level) / spread)) * inside
+        share = smooth(weight, coarse.grid, _SHADING_MM)
+        level += smooth(weight * (logarithm - level), coarse.grid, _SHADING_MM) / (share + 1e-3)
+    return image.with_data(image.data / enlarged(np.exp(level), coarse, image))

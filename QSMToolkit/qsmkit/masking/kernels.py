@@ -12,8 +12,6 @@ _TIGHT_CURVE_MM, _WIDE_CURVE_MM = 3.33, 10.0
 _DARKEST_WITHIN_MM, _BRIGHTEST_WITHIN_MM = 7, 4
 _STEP_MM = 0.15
 _EDGE_CONTRAST = 0.2
-# Fat and inflowing blood are brighter than this, and stop the surface as bone does.
-_FAT = 1.4
 _BEYOND_IMAGE_MM = 15.0
 _LEAST_BRIGHTNESS = 0.5
 
@@ -61,9 +59,13 @@ def move_surface(
     image: Array,
     voxel_size: Array,
     threshold: float,
+    fat: float,
     steps: int,
 ) -> None:
-    """Advance `points`, in mm along the array axes, over an image in which tissue is near 1."""
+    """Advance `points`, in mm along the array axes, over an image in which tissue is near 1.
+
+    They stop where it is darker than `threshold` or brighter than `fat`.
+    """
     middle = (1 / _TIGHT_CURVE_MM + 1 / _WIDE_CURVE_MM) / 2
     sharpness = 6 / (1 / _TIGHT_CURVE_MM - 1 / _WIDE_CURVE_MM)
     across, down, along = 1 / voxel_size
@@ -80,7 +82,7 @@ def move_surface(
                     (y - depth * ny) * down,
                     (z - depth * nz) * along,
                 )
-                darkest = min(darkest, value, threshold + _FAT - value)
+                darkest = min(darkest, value, threshold + fat - value)
                 if depth < _BRIGHTEST_WITHIN_MM:
                     brightest = max(brightest, min(value, 1.0))
             bulge = sx * nx + sy * ny + sz * nz

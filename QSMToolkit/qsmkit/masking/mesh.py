@@ -11,33 +11,34 @@ from scipy.spatial import ConvexHull
 
 from qsmkit.core.volume import Array, Grid
 
-_SUBDIVISIONS = 4
-
 
 @dataclass(frozen=True, eq=False)
 class Sphere:
     """Unit `vertices`, outward `triangles`, and each vertex's `rings` of neighbours.
 
     A ring runs anticlockwise as seen from outside, and ends in −1 where it has only five.
+    The vertices are those of the next coarser sphere, and then the middles of its `halved` edges.
     """
 
     vertices: Array
     triangles: Array
     rings: Array
+    halved: Array
 
 
 @cache
-def unit_sphere() -> Sphere:
-    """An icosahedron whose edges are halved four times: 2562 vertices."""
+def unit_sphere(subdivisions: int) -> Sphere:
+    """An icosahedron whose edges are halved once or more. Four times gives 2562 vertices."""
     golden = (1 + 5**0.5) / 2
     corners = [(0, one, golden * two) for one, two in product((-1, 1), repeat=2)]
     vertices = np.vstack([np.roll(corners, shift, axis=1) for shift in range(3)])
-    for level in range(_SUBDIVISIONS + 1):
+    for level in range(subdivisions + 1):
         vertices /= np.linalg.norm(vertices, axis=1, keepdims=True)
         triangles = ConvexHull(vertices).simplices.astype(np.int64)
-        if level < _SUBDIVISIONS:
+        if level < subdivisions:
             edges = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
-            vertices = np.vstack([vertices, vertices[np.unique(edges, axis=0)].mean(axis=1)])
+            halved = np.unique(edges, axis=0)
+            vertices = np.vstack([vertices, vertices[halved].mean(axis=1)])
     inward = np.linalg.det(vertices[triangles]) < 0
     triangles[inward] = triangles[inward, ::-1]
 
@@ -50,7 +51,7 @@ def unit_sphere() -> Sphere:
         neighbour = min(after)
         for place in range(len(after)):
             ring[place] = neighbour = after[neighbour]
-    return Sphere(vertices, triangles, rings)
+    return Sphere(vertices, triangles, rings, halved)
 
 
 def voxels_inside(vertices: Array, triangles: Array, grid: Grid) -> Array:

@@ -12,12 +12,19 @@ from qsmkit.core.morphology import bordered_box, eroded, main_parts, without_hol
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.volume import Array, Volume
+from qsmkit.masking.blocks import clefts
 from qsmkit.masking.result import BrainMask, brain_mask
 
 _STAGE = "Refining the mask"
 _NOTABLE_LOSS = 0.2
 # A dark vein can lead from a bleed to the surface. Channels up to twice this wide are sealed.
 _SEAL_MM = 2.0
+# Gaps up to twice the first width are kept almost to the surface. Those up to twice the second
+# are kept below the depth.
+_WALL_MM = 5.0
+_SHALLOW_MM = 6.5
+_BAY_MM, _DEEP_MM = 15.0, 11.0
+_SOME_PHASE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +60,11 @@ def refine_mask(
     reliable = main_parts(inside & (box.crop(quality.data) >= settings.min_quality), share=0.01)
     progress(0.3, _STAGE)
     reach = np.maximum(np.rint(_SEAL_MM / quality.grid.voxel_size - 1e-3), 1).astype(int)
-    kept = box.embed(inside & without_holes(reliable | _behind_seals(reliable, reach)))
+    enclosed = reliable | _behind_seals(reliable, reach)
+    measured = quality.with_data(box.embed(reliable) | (given & (quality.data >= _SOME_PHASE)))
+    deep = clefts(measured, _WALL_MM, _SHALLOW_MM) | clefts(measured, _BAY_MM, _DEEP_MM)
+    enclosed |= box.crop(deep)
+    kept = box.embed(inside & without_holes(enclosed))
     progress(0.7, _STAGE)
     lost = 1 - np.count_nonzero(kept) / np.count_nonzero(given)
     if lost > _NOTABLE_LOSS:

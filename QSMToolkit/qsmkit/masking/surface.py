@@ -2,41 +2,60 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array, Volume
-from qsmkit.masking.brightness import coarsened
+from qsmkit.core.volume import Array, Grid, Volume
 from qsmkit.masking.mesh import unit_sphere, voxels_inside
-from qsmkit.masking.outline import confined
 
 STAGE = "Finding the brain"
-_WORKING_VOXEL_MM = 2.2
 _TISSUE = 0.5
 # The brain lies within this distance of the crown. Lower tissue would draw the start into the neck.
 _CRANIUM_HEIGHT_MM = 130.0
-_ROUNDS, _STEPS_PER_ROUND = 14, 50
+# A mesh of few triangles covers the distance, and a finer one finds the detail.
+_COARSE, _FINE = 3, 4
+_COARSE_ROUNDS, _FINE_ROUNDS, _STEPS_PER_ROUND = 10, 6, 50
 
 
-def fit_surface(image: Volume, threshold: float, progress: Progress) -> Array:
-    """The voxels inside the surface, for an image in which all tissue is near 1."""
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`vertices` in RAS mm, and `triangles` that face outwards."""
+
+    vertices: Array
+    triangles: Array
+
+    def inside(self, grid: Grid) -> Array:
+        return voxels_inside(self.vertices, self.triangles, grid)
+
+
+def fit_surface(
+    image: Volume, edge: float, fat: float, progress: Progress, *, rough: bool = False
+) -> Surface:
+    """Grow through tissue, which is near 1, to what is darker than `edge` or as bright as `fat`."""
     from qsmkit.masking import kernels
 
-    coarse, sphere = confined(coarsened(image, _WORKING_VOXEL_MM)), unit_sphere()
-    size = coarse.grid.voxel_size
-    centre, radius = _start(coarse)
+    sphere, size = unit_sphere(_COARSE), image.grid.voxel_size
+    centre, radius = _start(image)
     points = centre * size + radius * sphere.vertices
-    for done in range(_ROUNDS):
-        progress(done / _ROUNDS, STAGE)
-        kernels.move_surface(points, sphere.rings, coarse.data, size, threshold, _STEPS_PER_ROUND)
+    values = np.ascontiguousarray(image.data, np.float32)
+    rounds = _COARSE_ROUNDS + (0 if rough else _FINE_ROUNDS)
+    for done in range(rounds):
+        progress(done / rounds, STAGE)
+        if done == _COARSE_ROUNDS:
+            sphere = unit_sphere(_FINE)
+            points = np.vstack([points, points[sphere.halved].mean(axis=1)])
+        kernels.move_surface(points, sphere.rings, values, size, edge, fat, _STEPS_PER_ROUND)
     # The triangles face outwards along the array axes, which may be left-handed.
-    triangles = sphere.triangles if np.linalg.det(coarse.affine) > 0 else sphere.triangles[:, ::-1]
-    return voxels_inside(coarse.grid.to_ras(points / size), triangles.copy(), image.grid)
+    triangles = sphere.triangles if np.linalg.det(image.affine) > 0 else sphere.triangles[:, ::-1]
+    return Surface(image.grid.to_ras(points / size), triangles.copy())
 
 
 def _start(image: Volume) -> tuple[Array, float]:
     """The centre of the upper head as an index, and a radius in mm that stays inside the brain."""
-    indices = np.argwhere(image.data >= min(_TISSUE, image.data.max()))
+    sample = image.data[::2, ::2, ::2]
+    indices = 2 * np.argwhere(sample >= min(_TISSUE, sample.max()))
     height = image.grid.to_ras(indices)[:, 2]
     indices = indices[height >= np.percentile(height, 99.5) - _CRANIUM_HEIGHT_MM]
     # The middle one of the three, because a slab is thin along one axis.

@@ -23,6 +23,7 @@ from qsmkit.core.volume import Volume
 from qsmkit.denoise.checks import LEAST_ECHOES
 from qsmkit.denoise.denoising import denoise_scan
 from qsmkit.fieldmap.coils import combine_coils
+from qsmkit.fieldmap.gaps import noise_with_rim, without_gaps
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.masking.brightness import head_size
 from qsmkit.masking.result import BrainMask, brain_mask
@@ -179,8 +180,10 @@ class Pipeline:
         size = self._brain_size(brain)
         total = do("field", "mask", size, scan, brain.mask)
         refined = do("refinement", "field", size, brain.mask, total.quality)
-        local = do("background", "refinement", size, total.field, refined.mask, total.noise)
-        field = self._step("prepared", "background", None, lambda: _prepared(scan, total, local))
+        bridging = partial(without_gaps, total, scan.magnitude, refined.mask.data)
+        usable = self._step("gaps", "refinement", None, bridging)
+        local = do("background", "gaps", size, usable.field, refined.mask, usable.noise)
+        field = self._step("prepared", "background", None, lambda: _prepared(scan, usable, local))
         return scan, is_denoised, brain, total, refined, local, field
 
     @cached_property
@@ -224,7 +227,7 @@ def _prepared(scan: Scan, total: TotalField, local: TissueField) -> LocalField:
         echo_times=scan.echo_times,
         field_strength=scan.field_strength,
     )
-    return replace(prepared, noise=total.noise)
+    return replace(prepared, noise=noise_with_rim(total, local.mask.data))
 
 
 def _invert(field: LocalField, settings: RunSettings, progress: Progress) -> Reconstruction:

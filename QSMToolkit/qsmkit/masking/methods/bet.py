@@ -13,8 +13,10 @@ from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.scan import Scan
 from qsmkit.masking.brightness import first_echo, without_shading
+from qsmkit.masking.extraction import extract_brain
+from qsmkit.masking.phantom import whole_phantom
 from qsmkit.masking.result import BrainMask, brain_mask
-from qsmkit.masking.surface import STAGE, fit_surface
+from qsmkit.masking.surface import STAGE
 
 _DARK = 0.4
 _MOST_DARK_SHARE_OF_CROP = 0.02
@@ -47,7 +49,11 @@ def run(scan: Scan, settings: BetSettings, progress: Progress) -> BrainMask:
     if tissue.mean() >= 1 - _MOST_DARK_SHARE_OF_CROP:
         notice = Note("The image shows no air or bone, so all of it was taken as tissue.")
         return brain_mask(np.ones_like(tissue), image, remedy, notice)
-    inside = fit_surface(image, settings.edge_brightness / 100, portion(progress, 0.2, 0.9))
+    edge = settings.edge_brightness / 100
+    if (phantom := whole_phantom(image, edge)) is not None:
+        notice = Note("The object has no skull, so all of it was taken, as for a phantom.")
+        return brain_mask(phantom, image, remedy, notice)
+    inside = extract_brain(image, edge, portion(progress, 0.2, 0.9))
     inside = without_holes(main_parts(inside & (image.data > 0)))
 
     notices = []

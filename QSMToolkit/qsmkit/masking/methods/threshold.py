@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from qsmkit.core.methods import Method
-from qsmkit.core.morphology import main_parts, without_holes
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress
 from qsmkit.core.scan import Scan
 from qsmkit.masking.brightness import first_echo
+from qsmkit.masking.phantom import with_walls
 from qsmkit.masking.result import BrainMask, brain_mask
 
 _STAGE = "Finding the tissue"
@@ -27,11 +27,11 @@ class ThresholdSettings(Record):
 
 
 def run(scan: Scan, settings: ThresholdSettings, progress: Progress) -> BrainMask:
-    """The larger connected parts of the first echo above the threshold, with their holes filled."""
+    """The larger parts of the first echo above the threshold, with their holes and walls."""
     progress(0.0, _STAGE)
     image = first_echo(scan)
     progress(0.5, _STAGE)
-    inside = without_holes(main_parts(image.data > settings.threshold / 100))
+    inside = with_walls(image.with_data(image.data > settings.threshold / 100))
     return brain_mask(inside, image, "Lower the threshold")
 
 
