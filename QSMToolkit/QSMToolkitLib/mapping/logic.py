@@ -18,6 +18,7 @@ from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 
 _MASK_COLOURS = {"brain_mask": (1.0, 0.82, 0.0), "mask": (0.16, 0.86, 0.35)}
+_MASKED_ROLES = ("chi", "local_field", "total_field")
 _REPORT, _STATISTICS = "report", "statistics"
 
 
@@ -158,6 +159,8 @@ class MappingLogic:
             display.set_window(node, *window_for(output.role, inside))
             if output.unit:
                 display.set_unit(node, output.unit)
+        if output.role in _MASKED_ROLES:
+            display.mark_as_masked(node)
         choice = self.inputs.settings[output.step].to_dict()
         if output.step == "mask" and self.inputs.mask is not None:
             choice = {"method": "supplied"}

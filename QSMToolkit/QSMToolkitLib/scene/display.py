@@ -16,6 +16,7 @@ Colour = tuple[float, float, float]
 
 GREY = "vtkMRMLColorTableNodeGrey"
 _UCUM_CODES = {"ppm": "[ppm]", "1/s": "/s"}
+_MASKED, _ONE_COLOUR = "QSMToolkit.Masked", "No value colour"
 _DIVERGING_TAG = "QSMToolkitDiverging"
 _DIVERGING_STOPS = ((0.4, 0.9, 1.0), (0.0, 0.35, 1.0), (0, 0, 0), (1.0, 0.25, 0.0), (1.0, 0.9, 0.3))
 
@@ -54,9 +55,34 @@ def set_unit(node: Node, unit: str) -> None:
     legend.SetPosition(0.99, 0.05)
 
 
-def present_as_susceptibility(node: Node) -> None:
+def present_as_susceptibility(node: Node, *, masked: bool = True) -> None:
     set_window(node, -CHI_LIMIT_PPM, CHI_LIMIT_PPM)
     set_unit(node, "ppm")
+    if masked:
+        mark_as_masked(node)
+
+
+def mark_as_masked(node: Node) -> None:
+    """Say that the node is zero where it has no value, and only there."""
+    node.SetAttribute(_MASKED, "1")
+
+
+def is_masked(node: Node) -> bool:
+    return bool(node.GetAttribute(_MASKED))
+
+
+def paint_ones(node: Node, colour: Sequence[float]) -> None:
+    """Draw a volume of zeros and ones in one colour, with its zeros transparent."""
+    scene = node.GetScene()
+    table = scene.GetFirstNode(_ONE_COLOUR, "vtkMRMLColorTableNode")
+    table = table or scene.AddNewNodeByClass("vtkMRMLColorTableNode", _ONE_COLOUR)
+    _fill_table(table, [("No value", (*colour, 1.0))] * 256)
+    shown = node.GetDisplayNode()
+    shown.SetAndObserveColorNodeID(table.GetID())
+    shown.InterpolateOff()
+    set_window(node, 0, 1)
+    shown.SetThreshold(1, 1)
+    shown.ApplyThresholdOn()
 
 
 def diverging_colours(scene: Any) -> str:

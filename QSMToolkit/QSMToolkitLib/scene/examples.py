@@ -112,7 +112,7 @@ def _true_chi(scene: Any, name: str, chi: qsmkit.Volume, mask: qsmkit.Volume) ->
     """Referenced to the brain's mean, as the maps are."""
     inside = mask.data > 0
     node = _volume(scene, name, chi.with_data((chi.data - chi.data[inside].mean()) * inside))
-    display.present_as_susceptibility(node)
+    display.present_as_susceptibility(node, masked=False)
     return node
 
 

@@ -24,6 +24,7 @@ Node = Any
 SCALAR_VOLUME, LABEL_MAP = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
 _PROVENANCE, _PROVENANCE_VERSION = "QSMToolkit.Provenance", 1
 _B0_DIRECTION = "QSMToolkit.B0Direction"
+COVER = "no value"
 _REVERSED = [2, 1, 0, 3]
 
 
@@ -75,6 +76,16 @@ def fill_node(node: Node, volume: Volume, frame: Node | None = None) -> None:
         node.RemoveAttribute(_B0_DIRECTION)
     if frame is not None:
         node.SetAndObserveTransformNodeID(frame.GetTransformNodeID())
+    fill_cover(node)
+
+
+def fill_cover(node: Node) -> None:
+    """Set the node's cover, if it has one, to 1 where the node is zero."""
+    if (cover := node.GetNodeReference(COVER)) is not None:
+        volume = volume_from_node(node)
+        # A median reference leaves one voxel at zero, which has a value all the same.
+        zero = volume.data == 0
+        fill_node(cover, volume.with_data(zero & (np.roll(zero, 1, 2) | np.roll(zero, -1, 2))))
 
 
 def reversed_axes(volume: Volume) -> Volume:
@@ -89,6 +100,8 @@ def new_volume_node(scene: Any, name: str, class_name: str = SCALAR_VOLUME) -> N
 
 
 def remove_volume_node(node: Node) -> None:
+    if (cover := node.GetNodeReference(COVER)) is not None:
+        remove_volume_node(cover)
     scene = node.GetScene()
     helpers = [node.GetNthDisplayNode(n) for n in range(node.GetNumberOfDisplayNodes())]
     helpers.append(node.GetStorageNode())

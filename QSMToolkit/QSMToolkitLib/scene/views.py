@@ -10,6 +10,7 @@ import slicer.util
 import vtk
 
 from qsmkit.core.volume import Vector
+from QSMToolkitLib.scene import no_value
 from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
@@ -165,6 +166,9 @@ class SliceViews:
     def _show(
         self, names: tuple[str, ...], background: Node, foreground: Node | None, opacity: float
     ) -> None:
+        cover = no_value.cover_for(background) if foreground is None else None
+        if cover is not None:
+            foreground, opacity = cover, 1.0
         for _, layers in self._views(names):
             # Legends follow a change of volume only while this flag is set.
             layers.SetInteractionFlags(layers.BackgroundVolumeFlag)
@@ -174,6 +178,8 @@ class SliceViews:
             layers.SetForegroundOpacity(opacity)
             layers.EndModify(modifying)
             layers.SetInteractionFlags(0)
+            if cover is not None:
+                no_value.keep_together(layers, background, cover)
 
     def _views(self, names: tuple[str, ...]) -> list[tuple[Node, Node]]:
         classes = ("vtkMRMLSliceNode", "vtkMRMLSliceCompositeNode")

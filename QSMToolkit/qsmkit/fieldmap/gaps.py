@@ -12,7 +12,7 @@ from qsmkit.core.volume import Array, Volume
 from qsmkit.fieldmap.result import TotalField
 
 # A gap is below both. The phase around a bleed scores as low, but gives the bleed its value.
-_LEAST_QUALITY, _LEAST_SIGNAL = 0.2, 0.25
+NO_PHASE_QUALITY, _LEAST_SIGNAL = 0.2, 0.25
 _SOUND_QUALITY = 0.8
 _NO_WEIGHT_PPM = 1e3
 _TOLERANCE, _MAX_ITERATIONS = 1e-5, 500
@@ -23,7 +23,7 @@ _ANCHOR = 1e-7
 def without_gaps(total: TotalField, magnitude: Volume, mask: Array) -> TotalField:
     """Voxels with no signal even in the first echo get their surroundings' field, and no weight."""
     first = magnitude.data[..., 0]
-    gaps = mask & (total.quality.data < _LEAST_QUALITY)
+    gaps = mask & (total.quality.data < NO_PHASE_QUALITY)
     gaps &= first < _LEAST_SIGNAL * np.median(first[mask])
     noise = total.noise.with_data(np.where(gaps, np.float32(_NO_WEIGHT_PPM), total.noise.data))
     return replace(total, field=bridged(total.field, gaps, mask), noise=noise)
@@ -42,7 +42,7 @@ def noise_with_rim(total: TotalField, mask: Array) -> Volume:
         own = total.quality.data[tuple(beside)]
         quality = np.where(own > 0, np.minimum(quality, own), quality)
     noise = total.noise.data.copy()
-    noise[rim] /= np.square(np.clip(quality / _SOUND_QUALITY, _LEAST_QUALITY, 1))
+    noise[rim] /= np.square(np.clip(quality / _SOUND_QUALITY, NO_PHASE_QUALITY, 1))
     return total.noise.with_data(noise)
 
 

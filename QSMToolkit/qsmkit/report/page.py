@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _HINTS = {
     "phase": "Last echo. Fringes should be closed lines, or end outside the brain",
     "total_field": "It should be smooth, with no sharp patches",
     "noise": "Bright voxels count less in the inversion",
-    "quality": "Dark voxels at the surface leave the mask",
+    "quality": "Dark voxels at the surface leave the mask; deeper ones stay",
     "local_field": "It should show anatomy, with no broad shading",
     "chi": "Veins and the pallidum should be bright, and calcium dark",
     "r2star": "Iron, blood and calcium are all bright",
@@ -32,6 +33,7 @@ _HINTS = {
 _YELLOW, _GREEN = (255, 210, 0), (40, 220, 90)
 _PICTURED_SOURCES = 10
 _AROUND_SOURCE_MM = 20.0
+_WHOLE_MM_FROM_SIZE = 0.5
 
 
 def report_page(
@@ -74,6 +76,7 @@ def _figure(maps: ScanMaps, output: Output) -> Markup:
         volume, window, extent.mean(axis=0), extent + margin, within=within, outlines=outlines
     )
     scale = f" Black is {low:.2g} and white {high:.2g} {output.unit}." if output.unit else ""
+    scale += " Blue has no value." * (within is not None)
     side = " The patient's right is on the left." if output.role == "chi" else ""
     caption = tag("strong", f"{output.title}."), f" {_HINTS[output.role]}.{scale}{side}"
     return tag("figure", image(data_address(png), output.title), tag("figcaption", *caption))
@@ -83,11 +86,13 @@ def _sources(maps: ScanMaps) -> list[Markup]:
     summary = sources_summary(maps.sources)
     if not maps.sources:
         return [tag("p", summary)]
-    rows = []
+    rows, reach = [], _AROUND_SOURCE_MM * maps.object_size
+    digits = 0 if maps.object_size > _WHOLE_MM_FROM_SIZE else 1
     for rank, source in enumerate(maps.sources[:_PICTURED_SOURCES], start=1):
-        around = np.add(source.position, [[-_AROUND_SOURCE_MM], [_AROUND_SOURCE_MM]])
+        around = np.add(source.position, [[-reach], [reach]])
+        view = partial(sections_png, planes=["coronal"], pixels=90, within=maps.mask)
         views = [
-            sections_png(v, (-limit, limit), source.position, around, planes=["coronal"], pixels=90)
+            view(v, (-limit, limit), source.position, around)
             for v, limit in ((maps.local_field, 0.1), (maps.chi, 0.3))
         ]
         ignored = ", ignored" if source.is_error and maps.ignores_errors else ""
@@ -95,10 +100,10 @@ def _sources(maps: ScanMaps) -> list[Markup]:
             (
                 str(rank),
                 source.verdict + ignored,
-                ", ".join(f"{coordinate:.0f}" for coordinate in source.position),
-                f"{source.size_mm3:.0f}",
+                ", ".join(f"{coordinate:.{digits}f}" for coordinate in source.position),
+                f"{source.size_mm3:.{3 * digits}f}",
                 f"{source.strength:.0f}",
-                *(image(data_address(view), f"Source {rank}") for view in views),
+                *(image(data_address(png), f"Source {rank}") for png in views),
             )
         )
     headings = ("", "Verdict", "R, A, S (mm)", "Size (mm³)", "Strength", "Field", "Map")

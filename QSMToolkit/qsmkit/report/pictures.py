@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from PIL import Image
 from scipy import ndimage
 
 from qsmkit.core.volume import Array, Volume
-from qsmkit.report.sections import PLANES, section
+from qsmkit.report.sections import NO_VALUE_COLOUR, PLANES, section
 
 Outline = tuple[Volume, tuple[int, int, int]]
 
@@ -36,7 +37,7 @@ def sections_png(
 ) -> bytes:
     """Planes side by side at one scale.
 
-    The picture is black outside the mask `within`. `outlines` are masks with their colours.
+    The picture is blue outside the mask `within`. `outlines` are masks with their colours.
     """
     size = extent[1] - extent[0]
     tiles = []
@@ -46,14 +47,15 @@ def sections_png(
         levels = (section(volume, plane, through, extent, width) - low) / (high - low or 1)
         tile = np.repeat(np.clip(levels * 255 + 0.5, 0, 255).astype(np.uint8)[..., None], 3, 2)
         if within is not None:
-            tile[section(within, plane, through, extent, width) < 0.5] = 0
+            tile[section(within, plane, through, extent, width) < 0.5] = NO_VALUE_COLOUR
         for mask, colour in outlines:
             inside = section(mask, plane, through, extent, width) > 0.5
             tile[inside & ~ndimage.binary_erosion(inside)] = colour
         tiles.append(tile)
     height = max(len(tile) for tile in tiles)
     margins = [((height - len(tile)) // 2, (height - len(tile) + 1) // 2) for tile in tiles]
-    padded = [np.pad(t, (m, (2, 2), (0, 0))) for t, m in zip(tiles, margins, strict=True)]
+    mode: Literal["constant", "edge"] = "constant" if within is None else "edge"
+    padded = [np.pad(t, (m, (2, 2), (0, 0)), mode) for t, m in zip(tiles, margins, strict=True)]
     picture, content = Image.fromarray(np.hstack(padded)), io.BytesIO()
-    (picture if outlines else picture.convert("L")).save(content, "PNG")
+    (picture if outlines or within else picture.convert("L")).save(content, "PNG")
     return content.getvalue()

@@ -15,6 +15,8 @@ from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pa
 # The RAS axes that run across and up a picture.
 PLANES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
 CHI_LIMIT_PPM = 0.15
+# A blue that no grey can be taken for.
+NO_VALUE_COLOUR = (28, 52, 104)
 _LIMIT_PERCENTILE = 99.5
 _LIMIT_SAMPLES = 50_000
 

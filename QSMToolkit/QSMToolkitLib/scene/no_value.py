@@ -1,0 +1,57 @@
+"""A coloured cover over the voxels where a map has no value.
+
+A map is zero there, which would be drawn in the grey of ordinary tissue.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from qsmkit.report.sections import NO_VALUE_COLOUR
+from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene.events import Observations
+from QSMToolkitLib.scene.nodes import Node
+
+_watching: dict[str, Observations] = {}
+
+
+def cover_for(node: Node | None) -> Node | None:
+    """The cover of a map that `display.mark_as_masked` has marked, which is made on first use."""
+    if node is None or not display.is_masked(node) or node.GetImageData() is None:
+        return None
+    cover = node.GetNodeReference(nodes.COVER)
+    if cover is None:
+        scene = node.GetScene()
+        cover = nodes.new_volume_node(scene, "No value")
+        node.SetNodeReferenceID(nodes.COVER, cover.GetID())
+        nodes.fill_cover(node)
+        display.paint_ones(cover, np.divide(NO_VALUE_COLOUR, 255).tolist())
+        hierarchy = scene.GetSubjectHierarchyNode()
+        if beside := hierarchy.GetItemByDataNode(node):
+            folder = hierarchy.GetItemParent(beside)
+            item = hierarchy.GetItemByDataNode(cover) or hierarchy.CreateItem(folder, cover)
+            hierarchy.SetItemParent(item, folder)
+    _move_with(node, cover)
+    return cover
+
+
+def keep_together(layers: Node, node: Node, cover: Node) -> None:
+    """The cover leaves a view's layers with its map, and follows the map's transform."""
+    observations = _watching.setdefault(layers.GetID(), Observations())
+    observations.clear()
+    observations.add(layers, "ModifiedEvent", partial(_uncover, layers, node, cover))
+    observations.add(node, node.TransformModifiedEvent, partial(_move_with, node, cover))
+
+
+def _uncover(layers: Node, node: Node, cover: Node) -> None:
+    is_covered = layers.GetForegroundVolumeID() == cover.GetID()
+    if is_covered and layers.GetBackgroundVolumeID() != node.GetID():
+        layers.SetForegroundVolumeID(None)
+
+
+def _move_with(node: Node, cover: Node) -> None:
+    if cover.GetTransformNodeID() != node.GetTransformNodeID():
+        cover.SetAndObserveTransformNodeID(node.GetTransformNodeID())
+    cover.CopyOrientation(node)  # Hardening a transform changes it.
