@@ -7,9 +7,6 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from qsmkit.cli.console import print_notices, progress_bar
 from qsmkit.cli.scans import (
@@ -20,20 +17,14 @@ from qsmkit.cli.scans import (
     scan_request,
 )
 from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note, notes_among
-from qsmkit.core.progress import Progress, portion, silent
+from qsmkit.core.notices import notes_among
+from qsmkit.core.progress import portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.volume import Volume
-from qsmkit.fieldmap.coils import require_combinable
-from qsmkit.io.dicom import is_dicom
-from qsmkit.io.label_tables import label_names
 from qsmkit.io.scans.describe import describe_assembled
-from qsmkit.io.scans.field_maps import NEEDS_MASK
-from qsmkit.io.scans.reading import read_checked_scan
-from qsmkit.io.volumes import read_volume
-from qsmkit.pipeline.companions import on_scan
+from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job, read_job, with_import_settings
-from qsmkit.pipeline.regions import Regions, measure_regions
+from qsmkit.pipeline.regions import measure_regions
 from qsmkit.pipeline.run import process_scan
 from qsmkit.pipeline.steps import STEPS
 from qsmkit.report.checks import assess
@@ -71,14 +62,14 @@ def run(options: argparse.Namespace) -> None:
     if options.out is None and not options.dry_run:
         raise InputError("--out", "no folder is given for the results", "Add --out DIR")
     if options.dry_run:
-        given = _read(job, options.dicom, silent)
+        given = read_inputs(job, silent, dicom=options.dicom)
         print(*given.found, *describe_assembled(given.scan), *typed_notices, sep="\n")
         return
 
     results = ResultFolder(options.out, job)
     with results.staged():
         with progress_bar() as progress:
-            scan, volumes, regions, _ = _read(job, options.dicom, progress)
+            scan, volumes, regions, _ = read_inputs(job, progress, dicom=options.dicom)
         notices = (*typed_notices, *scan.notices, *_changed_inputs(job, scan, volumes))
         scan = replace(scan, notices=notices)
         found = describe_assembled(replace(scan, notices=tuple(notes_among(notices))))
@@ -108,47 +99,6 @@ def run(options: argparse.Namespace) -> None:
     print_notices(assessment.warnings)
     print(assessment.verdict)
     print(f"Wrote {options.out}" + ("" if options.no_report else f"; open {REPORT} there."))
-
-
-class _Inputs(NamedTuple):
-    scan: Scan
-    volumes: dict[str, Volume]
-    regions: list[Regions]
-    found: list[str]
-
-
-def _read(job: Job, dicom: bool | None, progress: Progress) -> _Inputs:
-    """All that the scan's headers and the other files rule out is refused before its voxels."""
-    assert job.scan is not None
-    notices: list[str] = []
-    volumes = {role: read_volume(job.files[role]) for role in VOLUME_INPUTS if role in job.files}
-    names = {}
-    if "regions" in volumes:
-        Regions(volumes["regions"]).listed()  # Refuses what is no label map.
-        names = label_names(job.files["regions"], job.files.get(LABEL_TABLE), notices)
-
-    def check(blank: Volume) -> None:
-        require_combinable(blank)
-        if dicom or (dicom is None and is_dicom(Path(blank.name))):
-            _require_right_angles(blank)
-        label = job.settings["reference"].settings.to_dict()["label"]
-        volumes.update(on_scan(volumes, blank, notices, label))
-
-    scan, found = read_checked_scan(job.scan, check, progress)
-    if NEEDS_MASK in scan.notices:
-        if "mask" not in volumes:
-            cause = "there is no magnitude in which to find the brain"
-            raise InputError(scan.phase.name, cause, "Add --magnitude or --mask")
-        scan = replace(scan, notices=tuple(Note(n) if n == NEEDS_MASK else n for n in scan.notices))
-    regions = [Regions(volumes["regions"], names)] if "regions" in volumes else []
-    return _Inputs(replace(scan, notices=(*scan.notices, *notices)), volumes, regions, found)
-
-
-def _require_right_angles(blank: Volume) -> None:
-    directions = blank.affine[:3, :3] / blank.grid.voxel_size
-    if not np.allclose(directions.T @ directions, np.eye(3), rtol=0, atol=1e-3):
-        cause = "its axes are not at right angles, so its map cannot be written as DICOM"
-        raise InputError(blank.name, cause, "Add --no-dicom")
 
 
 def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import re
 import unicodedata
@@ -51,7 +52,10 @@ Row = tuple[int, list[str]]
 
 
 def label_names(labels: Path, table: Path | None, notices: list[str]) -> dict[int, str]:
-    """The names in `table`, or else in the first table whose name ties it to the label map."""
+    """The names in `table`, or else in the first table whose name ties it to the label map.
+
+    Without either, a segmentation of Slicer's names its own segments.
+    """
     if table:
         return read_label_table(table)
     for path in filter(Path.is_file, _beside(labels)):
@@ -66,6 +70,11 @@ def label_names(labels: Path, table: Path | None, notices: list[str]) -> dict[in
                 Note("The regions are named by the table that belongs to the label map.")
             )
             return names
+    if labels.name.lower().endswith(".seg.nrrd"):
+        from qsmkit.io.nrrd import read_segment_names  # SimpleITK is slow to import.
+
+        with contextlib.suppress(RuntimeError):  # Reading its voxels reports a damaged file.
+            return read_segment_names(labels)
     return {}
 
 

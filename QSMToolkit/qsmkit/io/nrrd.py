@@ -42,6 +42,18 @@ def read_nrrd_header(path: Path) -> Volume:
     return Volume(blank, _affine(reader), name=str(path))
 
 
+def read_segment_names(path: Path) -> dict[int, str]:
+    """By label, from the header of a segmentation that Slicer saved."""
+    reader = _opened(path)
+    stems = [key.removesuffix("Name") for key in reader.GetMetaDataKeys() if key.endswith("_Name")]
+    return {
+        int(label): reader.GetMetaData(f"{stem}Name").encode(errors="replace").decode()
+        for stem in stems
+        if reader.HasMetaDataKey(f"{stem}LabelValue")
+        and (label := reader.GetMetaData(f"{stem}LabelValue")).isdecimal()
+    }
+
+
 def write_nrrd(volume: Volume, path: Path) -> None:
     data = volume.data.transpose(2, 1, 0, *range(3, volume.data.ndim))
     image = sitk.GetImageFromArray(data, isVector=data.ndim == 4)

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+import SimpleITK as sitk  # noqa: N813
 
 import qsmkit
 from qsmkit.cli import main
@@ -59,6 +60,15 @@ def test_the_table_that_belongs_to_a_label_map_is_found(tmp_path, labels, table)
     (tmp_path / table).write_text(TABLES["BIDS"], encoding="utf-8")
     (tmp_path / "desc-other_dseg.tsv").write_text("index\tname\n1\tWrong\n")
     assert label_names(tmp_path / labels, None, []) == NAMES
+
+
+def test_a_segmentation_names_its_own_segments(tmp_path):
+    image = sitk.GetImageFromArray(np.ones((2, 2, 2), np.uint8))
+    for segment, (label, name) in enumerate(NAMES.items()):
+        image.SetMetaData(f"Segment{segment}_Name", name)
+        image.SetMetaData(f"Segment{segment}_LabelValue", str(label))
+    sitk.WriteImage(image, str(tmp_path / "parts.seg.nrrd"))
+    assert label_names(tmp_path / "parts.seg.nrrd", None, []) == NAMES
 
 
 def test_a_table_of_results_beside_a_label_map_is_not_its_table(tmp_path):

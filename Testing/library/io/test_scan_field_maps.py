@@ -71,6 +71,10 @@ BIDS_FORMS = {
         BOTH_TIMES,
     ),
     "one magnitude": ({"magnitude1": FIRST, "phasediff": DIFFERENCE}, BOTH_TIMES),
+    "a spacing": (
+        {"magnitude1": FIRST, "phasediff": DIFFERENCE},
+        {"phasediff": {"EchoTime": TIMES[1], "EchoTimeDifference": 0.00246}},
+    ),
     "two phases": (
         {"magnitude1": FIRST, "magnitude2": SECOND}
         | {f"phase{n + 1}": HEAD.phase[..., n] for n in (0, 1)},

@@ -257,6 +257,8 @@ def test_plain_analyze_has_its_voxel_size_and_warns_of_its_orientation(tmp_path)
     ("magnitude", "phase"),
     [
         ("mag/{}.nii", "phase/{}.nii"),
+        ("mag/IM_000{}.nii", "phase/unmasked{}.nii"),
+        ("mag/sub-1_echo-{}_MEGRE.nii", "phase/sub-1_echo-{}_MEGRE.nii"),
         ("study/MAGNITUDE/img_{}_a.nii", "study/Phase/other{}.nii.gz"),
         ("5_gre_mag/nii/s{}.nii", "6_gre_pha/nii/s{}.nii"),
         ("mag/echo{}/data.nii", "phase/echo{}/data.nii"),

@@ -34,20 +34,19 @@ class Home:
 def homes_of(root: Path, named: Mapping[Path, str | None]) -> dict[Path, Home]:
     """For files with the components that their own names or headers give, where any do.
 
-    A folder names a component only if none of its files says otherwise, and the other component
-    has a folder too, so that a study in a folder called phase or real stays as it is.
+    A folder names a component only if the other component has a folder too and is not among its
+    own files, so that a study in a folder called phase or real stays as it is.
     """
     folders = {path.parent for path in named}
     read = {folder: _read(folder.relative_to(root), by_component=True) for folder in folders}
-    denied = {
-        path.parent
-        for path, component in named.items()
-        if component not in (None, read[path.parent].component)
-    }
+    pairs = [*map(set, PAIRS.values()), {"magnitude", FIELD}]
+    own: dict[Path, set[str | None]] = {}
+    for path, component in named.items():
+        own.setdefault(path.parent, {read[path.parent].component}).add(component)
+    denied = {folder for folder in folders if any(pair <= own[folder] for pair in pairs)}
     found: dict[str, set[str | None]] = {}
     for folder in folders - denied:
         found.setdefault(read[folder].family, set()).add(read[folder].component)
-    pairs = [*map(set, PAIRS.values()), {"magnitude", FIELD}]
     for folder in folders:
         if folder in denied or not any(pair <= found[read[folder].family] for pair in pairs):
             read[folder] = _read(folder.relative_to(root), by_component=False)

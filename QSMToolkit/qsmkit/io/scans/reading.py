@@ -50,21 +50,25 @@ def read_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
 
 
 def read_checked_scan(
-    request: ScanRequest, check: Callable[[Volume], object], progress: Progress = silent
+    request: ScanRequest,
+    check: Callable[[Volume], object],
+    progress: Progress = silent,
+    *,
+    is_whole: bool = False,
 ) -> tuple[Scan, list[str]]:
     """Like `read_scan`, with a line on what was found in a folder.
 
     Before any voxel is loaded, `check` gets a blank with the axes (i, j, k, echo, coil).
     """
     selection = _select(request, portion(progress, 0, 0.3))
+    selection = replace(selection, is_whole=selection.is_whole or is_whole)
     found = [f"Found {selection.candidate.summary}."] if selection.candidate else []
     return _read(request, selection, portion(progress, 0.3, 1), check), found
 
 
 def read_whole_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
     """Like `read_scan`, for files that nobody picked, so that a gap in their echoes is refused."""
-    selection = replace(_select(request, portion(progress, 0, 0.3)), is_whole=True)
-    return _read(request, selection, portion(progress, 0.3, 1))
+    return read_checked_scan(request, any_grid, progress, is_whole=True)[0]
 
 
 def read_echoes(request: ScanRequest, progress: Progress = silent) -> Scan | Magnitudes:

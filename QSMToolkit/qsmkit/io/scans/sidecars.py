@@ -89,6 +89,8 @@ def merge_sidecars(paths: Sequence[Path]) -> Sidecar:
     # Our own results carry PhaseInput, and their maker's sign must not be undone a second time.
     vendor = "" if entries.text("phaseinput") else vendor_of(entries.text("manufacturer"))
     both = (*entries.echo_times("echotime1")[0], *entries.echo_times("echotime2")[0])
+    if not both and len(echo_times) == 1 and (gap := entries.remark("echotimedifference")):
+        both = (round(echo_times[0] - gap, 9), *echo_times) if gap < echo_times[0] else ()
     labels = ("sequencename", "pulsesequencedetails", "protocolname", "seriesdescription")
     return Sidecar(
         files=tuple(paths),

@@ -10,22 +10,21 @@ from pathlib import Path
 from qsmkit.io.scans.folders import Home, homes_of
 from qsmkit.io.scans.images import FIELD, Image, natural_order
 from qsmkit.io.scans.labels import only_echoes
-from qsmkit.io.scans.names import image_stem, is_bids, is_named_as_field
+from qsmkit.io.scans.names import image_stem, is_named_as_field
 from qsmkit.io.scans.series import Series
 from qsmkit.io.scans.volume_files import VolumeFile, complex_parts, read_file
 
 _SHOWN_ENTITIES = ("ses-", "acq-", "rec-", "run-")
-_NO_ECHO = re.compile(r"(?i)mask|dseg|label|(?<![a-z])roi(?![a-z])")
+_NO_ECHO = re.compile(r"(?i)(mask|dseg|(?<![a-z])labels?|(?<![a-z])roi)(?![a-z])")
 
 
 def volume_series(root: Path, paths: Sequence[Path]) -> list[Series]:
     """Group the files below `root` by their folders, what their names share, and series number."""
     files = [read_file(path) for path in paths]
-    named = {file.path: file.name.component for file in files if not is_bids(file.path.name)}
-    homes = homes_of(root, named)
+    homes = homes_of(root, {file.path: file.name.component for file in files})
     by_home: dict[Home, list[VolumeFile]] = {}
     for file in files:
-        home = homes.get(file.path) or Home.plain(file.path.parent.relative_to(root))
+        home = homes[file.path]
         by_home.setdefault(home.of_scan, []).append(_at_home(file, home))
 
     series = []
@@ -42,10 +41,12 @@ def volume_series(root: Path, paths: Sequence[Path]) -> list[Series]:
 def _at_home(file: VolumeFile, home: Home) -> VolumeFile:
     """The file with what its folders say. In a component's folder, its name may be anything."""
     name = file.name
-    if home.component and not _NO_ECHO.search(file.path.name):
-        scan = name.scan if file.kind == "dcm2niix" else ()
-        name = replace(name, component=name.component or home.component, scan=scan)
-    return replace(file, name=name)
+    if not home.component or _NO_ECHO.search(file.path.name):
+        return file
+    if file.kind in ("BIDS", "dcm2niix"):
+        return replace(file, name=replace(name, component=name.component or home.component))
+    component = FIELD if name.component == FIELD else home.component
+    return replace(file, name=replace(name, component=component, scan=()))
 
 
 def _without_computed(files: Sequence[VolumeFile]) -> Iterator[VolumeFile]:
