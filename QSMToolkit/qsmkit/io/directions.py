@@ -20,6 +20,7 @@ _SUMMARY = re.compile(
     r"|合計|合计)(?![^\W\d])|Σ",
     re.IGNORECASE,
 )
+_NO_VALUE = re.compile(r"n/?a|null|none|#.*|\?+", re.IGNORECASE)
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 _PLAIN = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("\"'[](){}\ufeff\u200b\x00\x1a", " "))
 # A heading's RAS axis, and its sign.
@@ -117,13 +118,11 @@ def _refuse_gaps(lines: dict[int, str], titles: dict[int, str], source: object) 
             raise InputError(source, f"line {number} has a gap among its numbers", _REMEDY)
     is_below_headings = False
     for number, line in titles.items():
-        places = _places(line)
-        has_number = len(places) == len(fullest) and any(
-            map(min, zip(places, fullest, strict=True))
-        )
+        places, rest = _places(line), _cells(line)[1:]
+        is_delimited = bool(re.search(r"[,;|\t]", line))
         is_like_a_row = not fullest[0] and len(places) == len(fullest)
-        is_bare = len(_cells(line)) <= 2 and re.search(r"[,;|\t]", line)
-        if is_like_a_row and is_bare and (has_number or is_below_headings):
+        is_blank = is_below_headings and all(map(_NO_VALUE.fullmatch, rest))
+        if is_like_a_row and (sum(places) + is_delimited > 1 or is_blank):
             raise InputError(source, f"line {number} has a gap among its numbers", _REMEDY)
         is_below_headings |= bool(_axes(_cells(line)))
 

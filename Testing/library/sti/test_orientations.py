@@ -50,6 +50,8 @@ def test_directions_are_read_in_any_usual_form(tmp_path, form, encoding):
         ("rest,0,0,1\nnod 2,0.6,,0.8\n", "line 2 has a gap"),
         ("rest;;;1\nnod;0,6;0;0,8\n", "line 1 has a gap"),
         ("name,R,A,S\nrest,,,\nnod,0.6,0,0.8\n", "line 2 has a gap"),
+        ("rest,n/a,0,1\nnod,0.6,0,0.8\n", "line 1 has a gap"),
+        ("name R A S\nrest n/a n/a n/a\nnod 0.6 0 0.8\n", "line 2 has a gap"),
         ("0,6;;0,8\n0;0;1\n", "line 1 has a gap"),
         ("0 0 1\n0.6 0 0.8\nTotal: 0.6 0 1.8\n", "line 3 sums up"),
         ("a,0,0,1\nb,0.6,0,0.8\nMean,0.3,0,0.9\n", "line 3 sums up"),
