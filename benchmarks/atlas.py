@@ -80,7 +80,9 @@ def _crown(brain: Volume) -> tuple[Array, float]:
 def _atlas() -> tuple[Volume, Volume]:
     fine = qsmkit.read_volume(_FOLDER / "CIT168toMNI152-2009c_T1w_brain.nii.gz")
     template = coarsened(fine.with_data(np.pad(fine.data.astype(np.float32), 12)), 2.0)
-    template = Volume(template.data, nibabel.affines.from_matvec(np.eye(3), [-12] * 3) @ template.affine)
+    template = Volume(
+        template.data, nibabel.affines.from_matvec(np.eye(3), [-12] * 3) @ template.affine
+    )
     brain = ndimage.binary_fill_holes(template.data > 0.1 * template.data.max())
     brain = ndimage.binary_fill_holes(ndimage.binary_closing(brain, iterations=2))
     inward, outward = (2 * ndimage.distance_transform_edt(side) - 1 for side in (brain, ~brain))

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.morphology import closed, dilated, eroded, without_holes
+from qsmkit.core.morphology import dilated, eroded, without_holes
 from qsmkit.core.volume import Array, Volume
-from qsmkit.masking.blocks import Blocks, coarsened
+from qsmkit.masking.blocks import Blocks, coarsened, deep_bays
 from qsmkit.masking.brightness import levelled
 
 _WORKING_VOXEL_MM = 2.2
 # Brain is this bright, and thicker than twice the depth. Scalp and neck are not both.
 _BRAIN_BRIGHTNESS = (0.75, 1.35)
 _THICK_MM = 9.0
-_BAY_MM, _DEEP_MM = 15.0, 11.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,7 @@ class Audit:
 
 def audit(magnitude: Volume, brain: Array, final: Array) -> Audit:
     """For the `brain` mask and the `final` one inside it, on the magnitude's grid."""
-    blocks = Blocks(magnitude)
-    whole = closed(blocks.of(brain), blocks.grid, _BAY_MM)
-    deep = blocks.voxels(eroded(whole, blocks.grid, _DEEP_MM + magnitude.grid.voxel_size.max()))
+    deep = deep_bays(magnitude.with_data(brain), float(magnitude.grid.voxel_size.max()))
     # Background removal clears the array's faces, which makes no gap.
     inner = np.s_[1:-1, 1:-1, 1:-1]
     holes, bays = np.zeros((2, *final.shape), np.bool_)

@@ -9,6 +9,7 @@ from qsmkit.core.resample import interpolate_along
 from qsmkit.core.volume import Array, Volume
 
 _BLOCK_MM = 4.0
+_BAY_MM, _DEEP_MM = 15.0, 11.0
 
 
 def coarsened(image: Volume, voxel_mm: float) -> Volume:
@@ -61,3 +62,8 @@ def clefts(region: Volume, radius_mm: float, depth_mm: float = 0.0) -> Array:
     blocks = Blocks(region)
     whole = closed(blocks.of(region.data), blocks.grid, radius_mm)
     return blocks.voxels(eroded(whole, blocks.grid, max(depth_mm, blocks.grid.voxel_size.max())))
+
+
+def deep_bays(region: Volume, deeper_mm: float = 0.0) -> Array:
+    """What lies deep in a boolean region, with the deep part of any bay, such as a large bleed."""
+    return clefts(region, _BAY_MM, _DEEP_MM + deeper_mm)

@@ -7,7 +7,7 @@ import numpy as np
 from qsmkit.core.morphology import dilated
 from qsmkit.core.progress import Progress, portion
 from qsmkit.core.volume import Array, Volume
-from qsmkit.masking.blocks import Blocks, clefts, coarsened, enlarged
+from qsmkit.masking.blocks import Blocks, clefts, coarsened, deep_bays, enlarged
 from qsmkit.masking.brightness import levelled
 from qsmkit.masking.contrast import FAT, Contrast
 from qsmkit.masking.outline import CORE_DEPTH_MM, confined, core_of, roughly_confined
@@ -43,4 +43,5 @@ def extract_brain(image: Volume, edge: float, progress: Progress) -> Array:
     inside = surface.inside(image.grid)
     # Dark fluid can fold the surface inwards. Bone and air, which are darker still, stay out.
     has_signal = enlarged(level.data, coarse, image) > _LEAST_FLUID
-    return np.asarray(inside | (clefts(image.with_data(inside), _FOLD_MM) & has_signal))
+    found = image.with_data(inside)
+    return np.asarray(inside | (clefts(found, _FOLD_MM) & has_signal) | deep_bays(found))

@@ -9,7 +9,8 @@ from qsmkit.core.volume import Array, Volume
 from qsmkit.masking.blocks import clefts, coarsened
 from qsmkit.masking.brightness import levelled
 
-_SIGNAL = 0.5
+# Low enough to take in a dim scalp.
+_SIGNAL = 0.3
 # Walls and gaps of up to twice this thickness count as part of the object.
 _WALL_MM = 8.0
 _LEAST_PART = 0.002

@@ -12,19 +12,16 @@ from qsmkit.core.morphology import bordered_box, eroded, main_parts, without_hol
 from qsmkit.core.parameters import Record, parameter
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.volume import Array, Volume
-from qsmkit.masking.blocks import clefts
+from qsmkit.masking.blocks import clefts, deep_bays
 from qsmkit.masking.result import BrainMask, brain_mask
 
 _STAGE = "Refining the mask"
 _NOTABLE_LOSS = 0.2
 # A dark vein can lead from a bleed to the surface. Channels up to twice this wide are sealed.
 _SEAL_MM = 2.0
-# Gaps up to twice the first width are kept almost to the surface. Those up to twice the second
-# are kept below the depth.
-_WALL_MM = 5.0
-_SHALLOW_MM = 6.5
-_BAY_MM, _DEEP_MM = 15.0, 11.0
+# Poor phase stays below this depth, and so does none at all in gaps up to twice the width.
 _SOME_PHASE = 0.15
+_SHALLOW_MM, _WALL_MM = 6.5, 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +44,10 @@ class RefinementSettings(Record):
 def refine_mask(
     mask: Volume, quality: Volume, settings: RefinementSettings, progress: Progress = silent
 ) -> BrainMask:
-    """Drop voxels of low phase quality that are open to the outside, then erode.
+    """Drop voxels of low phase quality that are near the surface and open to it, then erode.
 
-    Enclosed ones stay, because those are bleeds, calcifications and veins. The result is on the
-    quality map's grid, and never reaches beyond `mask`.
+    Enclosed and deep ones stay, because those are bleeds, veins, iron-rich nuclei and the walls
+    of tubes. The result is on the quality map's grid, and never reaches beyond `mask`.
     """
     progress(0.0, _STAGE)
     notices: list[str] = []
@@ -62,7 +59,7 @@ def refine_mask(
     reach = np.maximum(np.rint(_SEAL_MM / quality.grid.voxel_size - 1e-3), 1).astype(int)
     enclosed = reliable | _behind_seals(reliable, reach)
     measured = quality.with_data(box.embed(reliable) | (given & (quality.data >= _SOME_PHASE)))
-    deep = clefts(measured, _WALL_MM, _SHALLOW_MM) | clefts(measured, _BAY_MM, _DEEP_MM)
+    deep = clefts(measured, _WALL_MM, _SHALLOW_MM) | deep_bays(measured)
     enclosed |= box.crop(deep)
     kept = box.embed(inside & without_holes(enclosed))
     progress(0.7, _STAGE)

@@ -81,11 +81,11 @@ def test_scale_axis_order_handedness_and_echo_order_do_not_matter(raw, scale, ax
 def test_a_change_repeats_only_that_step_and_those_that_depend_on_it(raw):
     pipeline, settings = Pipeline(raw.scan), QUICK
     pipeline.run(settings)
-    after_mask = ["field", "refinement", "background", "prepared", "inversion", "sources"]
+    after_mask = ["field", "refinement", "gaps", "background", "prepared", "inversion", "sources"]
     for step, method, parameters, repeated in [
         ("reference", "median", {}, []),
         ("inversion", None, {"threshold": 0.1}, ["inversion"]),
-        ("background", "lbv", {}, after_mask[2:]),
+        ("background", "lbv", {}, after_mask[3:]),
         ("refinement", None, {"erosion": 3}, after_mask[1:]),
         ("field", "laplacian", {}, after_mask),
         ("r2star", "off", {}, ["r2star"]),

@@ -66,3 +66,26 @@ def test_constant_phase_without_signal_is_not_taken_for_good_phase(raw):
     )
     assert not (maps.mask.data & ~raw.mask.data).any()
     assert any("unreliable phase" in warning for warning in maps.warnings)
+
+
+def test_refinement_keeps_a_dark_nucleus_that_a_channel_joins_to_the_surface():
+    x, y, z = np.indices((41, 40, 39)) * 2.0 - 40
+    mask, nucleus = np.sqrt(x**2 + y**2 + z**2) < 36, np.sqrt(x**2 + y**2 + (z + 12) ** 2) < 11
+    quality = np.where(nucleus | ((np.hypot(x, y) < 8) & (z < -12)), 0.3, 0.9)
+    volumes = (Volume(data, np.diag([2, 2, 2, 1])) for data in (mask, quality))
+    kept = run_step("refinement", "quality", *volumes).mask.data
+    assert kept[nucleus].all()
+    assert not kept[(quality < 0.5) & (z < -33)].any()
+
+
+@pytest.mark.parametrize("fluid", [0.45, 2.2])
+def test_large_ventricles_stay_in_whether_dark_or_bright(raw, fluid):
+    places = raw.mask.grid.to_ras(np.moveaxis(np.indices(raw.mask.data.shape), 0, -1))
+    ventricles = np.linalg.norm(places / (25, 40, 18), axis=-1) < 1
+    ventricles |= (np.hypot(places[..., 0], places[..., 1] + 10) < 5) & raw.mask.data
+    scan = with_magnitude(
+        raw.scan, raw.scan.magnitude.data * np.where(ventricles, fluid, 1)[..., None]
+    )
+    mask = run_step("mask", "bet", scan).mask.data
+    assert mask[ventricles & (np.abs(places[..., 2]) < 35)].all()
+    assert dice(mask, raw.mask.data) > 0.95

@@ -40,7 +40,8 @@ def run(scan: Scan, settings: BetSettings, progress: Progress) -> BrainMask:
     """Grow a smooth surface to the brain's edge in the first echo, once coil shading is removed.
 
     The forces on the surface are those of Smith, Hum Brain Mapp 17:143 (2002). The image's faces
-    are no edge, so the surface passes through the ends of a slab.
+    are no edge, so the surface passes through the ends of a slab. An object without a skull is
+    taken whole.
     """
     progress(0.0, STAGE)
     image = without_shading(first_echo(scan))
@@ -51,7 +52,7 @@ def run(scan: Scan, settings: BetSettings, progress: Progress) -> BrainMask:
         return brain_mask(np.ones_like(tissue), image, remedy, notice)
     edge = settings.edge_brightness / 100
     if (phantom := whole_phantom(image, edge)) is not None:
-        notice = Note("The object has no skull, so all of it was taken, as for a phantom.")
+        notice = Note("No skull was seen, as in a phantom, so the mask covers the whole object.")
         return brain_mask(phantom, image, remedy, notice)
     inside = extract_brain(image, edge, portion(progress, 0.2, 0.9))
     inside = without_holes(main_parts(inside & (image.data > 0)))
