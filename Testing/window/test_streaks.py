@@ -50,6 +50,11 @@ def test_the_table_lists_the_sources_and_a_click_jumps_there(opened, head):
     assert [depth_of(opened, view, position) for view in VIEWS] == pytest.approx([0] * 3, abs=1e-4)
 
 
+def test_the_legend_of_a_band_has_decimals(opened):
+    legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(opened.shown().GetDisplayNode())
+    assert float(legend.GetLabelFormat() % 0.004) == 0.004
+
+
 def test_a_click_follows_the_fields_transform(opened):
     transform = opened.scene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
     matrix = np.eye(4)

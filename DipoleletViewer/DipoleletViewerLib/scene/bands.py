@@ -77,6 +77,7 @@ class BandNodes:
         if node is None:
             node = nodes.new_volume_node(self._store.scene, "Band")
             self._store.set_reference(_role(band), node)
+            display.set_window(node, -1, 1)  # The legend takes its digits from the window.
             display.set_unit(node, "ppm")
         inside = values[scan.mask.data]
         limit = symmetric_limit(inside)
