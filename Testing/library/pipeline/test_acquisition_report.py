@@ -1,14 +1,17 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import qsmkit
 from qsmkit.cli import main
 from qsmkit.core.acquisition import Acquisition
 from qsmkit.pipeline.job import Job
 from qsmkit.report.checks import assess
 from qsmkit.report.narrative import methods_paragraph
 from qsmkit.report.results import ResultFolder
+from support.scan_files import small_head
 
 KNOWN = Acquisition(
     manufacturer="Siemens",
@@ -49,6 +52,18 @@ def test_a_made_up_echo_time_is_not_recorded(raw, raw_maps, tmp_path):
     record = json.loads((tmp_path / "provenance.json").read_text())
     assert record["PhaseInput"] == "total field"
     assert not record.keys() & {"EchoTime", "Manufacturer", "FlipAngle"}
+
+
+def test_naming_ge_in_a_sidecar_does_not_flip_denoised_phase_again(tmp_path):
+    head = small_head()
+    for name in ("magnitude", "phase"):
+        qsmkit.write_volume(head.volume(name), tmp_path / f"scan/{name}.nii")
+        entries = {"EchoTime": head.echo_times, "MagneticFieldStrength": 3, "Manufacturer": "GE"}
+        (tmp_path / f"scan/{name}.json").write_text(json.dumps(entries))
+    assert main(["denoise", str(tmp_path / "scan"), "--out", str(tmp_path / "out")]) == 0
+    again = qsmkit.read_scan(qsmkit.ScanRequest(folder=tmp_path / "out"))
+    assert again.acquisition.manufacturer == "GE"
+    assert np.cos(again.phase.data + head.phase)[head.magnitude > 500].mean() > 0.99
 
 
 def test_a_real_scans_records_agree_with_dcm2niix(shared_data, tmp_path):
