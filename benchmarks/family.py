@@ -15,6 +15,7 @@ from family_heads import LONE_ERRORS, Head, Recipe, simulate
 from harness import Figure
 from qsmkit import metrics
 from qsmkit.core.volume import Array
+from qsmkit.dipolelets.sources import TRUE_SOURCE
 
 # Constants are chosen on seeds below 200. These are six heads of each protocol.
 UNSEEN_SEEDS = range(200, 242)
@@ -45,6 +46,18 @@ def unseen_family(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
     right = 100 * total["right"] / total["called"]
     yield Figure(f"{heads}: right error verdicts, % of {total['called']}", right, at_least=95)
     yield Figure(f"{heads}: lesions half excluded, of {total['lesions']}", total["lost"])
+
+
+def unseen_names(seeds: range = UNSEEN_SEEDS) -> Iterator[Figure]:
+    """What the finder calls the spots that are no errors."""
+    total = Counter[str]()
+    for recipe in map(Recipe.of, seeds):
+        head = simulate(recipe)
+        total += _verdicts(_scan(head, recipe), head)
+    for place, least, most in (("on lesions", 95, 100), ("elsewhere", 0, 5)):
+        kept = total[f"kept {place}"]
+        name = f"{len(seeds)} heads: true sources among the kept spots {place}, % of {kept}"
+        yield Figure(name, 100 * total[f"true {place}"] / kept, at_least=least, at_most=most)
 
 
 def _scan(head: Head, recipe: Recipe) -> qsmkit.LocalField:
@@ -86,4 +99,9 @@ def _verdicts(scan: qsmkit.LocalField, head: Head) -> Counter[str]:
     lesions, counts["lesions"] = ndimage.label(head.lesions)
     for number in range(1, counts["lesions"] + 1):
         counts["lost"] += bool(excluded[(lesions == number) & (head.errors == 0)].mean() > 0.5)
+    on_lesions = set(found.labels.data[head.lesions].tolist())
+    for number, source in enumerate(found.sources, start=1):
+        if not source.is_error:
+            kind = "on lesions" if number in on_lesions else "elsewhere"
+            counts.update({f"kept {kind}": 1, f"true {kind}": source.verdict == TRUE_SOURCE})
     return counts

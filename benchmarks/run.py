@@ -24,6 +24,7 @@ BENCHMARKS = (
     accuracy.ranked_jumps,
     accuracy.verdicts,
     family.unseen_family,
+    family.unseen_names,
     error_profile.error_profile,
     denoising.denoised_head,
     denoising.denoised_phantoms,

@@ -10,13 +10,13 @@ import qt
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import Source, SourceSettings
-from qsmkit.report.wording import sources_summary
+from qsmkit.report.wording import SOURCES_LEGEND, VERDICT_MEANINGS, sources_summary
 from QSMToolkitLib.widgets.basics import button, column, named, row, section, silenced, text_label
 from QSMToolkitLib.widgets.forms import RecordForm
 
 _COLUMNS = {
     "Ignore": "Ticked spots are left out of the map. Change a tick to overrule the verdict.",
-    "Verdict": "A true source, such as a bleed, disturbs the field around it. An error does not.",
+    "Verdict": SOURCES_LEGEND,
     "Strength": "The spot's streak-prone signal, in multiples of the scan's usual level.",
     "Misfit": "The share of the field here that no real source in the spot could cause.",
     "Beyond": "The share of the field here that lies beyond the spot. A spot is a phase error "
@@ -48,7 +48,9 @@ class SourceSection:
         self._table.verticalHeader().defaultSectionSize = 21
         self._table.setFixedHeight(175)
         self._outline = named(
-            qt.QCheckBox("Outline in the views"), "outline", "Red: ignored. Green: kept."
+            qt.QCheckBox("Outline in the views"),
+            "outline",
+            "Red: ignored. Green: kept as a source. Violet: edge, vessel or unclear, and kept.",
         )
         self._search = button("Search again", "search", "Look for streak sources.", on_search)
         layout.addRow(column(self._summary, self._table, row(self._outline, self._search)))
@@ -82,6 +84,7 @@ class SourceSection:
         self._table.rowCount = len(sources)
         for index, source in enumerate(sources):
             reason = (
+                f"{VERDICT_MEANINGS.get(source.verdict, '')} "
                 f"A real source here leaves {source.unexplained:.0%} of the field unexplained; "
                 f"{source.outside:.0%} of the field lies outside the spot."
             )

@@ -6,13 +6,15 @@ import numpy as np
 
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.state import read_sources
-from qsmkit import InputError, Volume
+from qsmkit import InputError, Source, Volume
+from qsmkit.core.volume import Vector
+from qsmkit.dipolelets.sources import TRUE_SOURCE
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tasks import pack_field
 from QSMToolkitLib.scene import display, nodes
 from QSMToolkitLib.scene.nodes import Node
 
-_IGNORED, _KEPT = (1.0, 0.25, 0.2), (0.2, 0.9, 0.3)
+_IGNORED, _KEPT_SOURCE, _KEPT_OTHER = (1.0, 0.25, 0.2), (0.2, 0.9, 0.3), (0.93, 0.5, 0.93)
 
 
 class StreakLogic:
@@ -47,10 +49,8 @@ class StreakLogic:
     def show_outlines(self) -> None:
         state, node = self._viewer.state, self._store.reference("Sources")
         if node is not None:
-            labels = [
-                (f"{rank} ignored", _IGNORED) if excluded else (f"{rank} kept", _KEPT)
-                for rank, excluded in enumerate(state.excluded, start=1)
-            ]
+            spots = enumerate(zip(state.sources or (), state.excluded, strict=True), start=1)
+            labels = [_label(rank, source, excluded=tick) for rank, (source, tick) in spots]
             display.colour_labels(node, labels)
         self._viewer.views.outline(node if state.outline and state.sources else None)
 
@@ -93,3 +93,11 @@ class StreakLogic:
         nodes.fill_node(node, volume, frame=field)
         nodes.put_in_folder(node, f"{field.GetName()} results")
         return node
+
+
+def _label(rank: int, source: Source, *, excluded: bool) -> tuple[str, Vector]:
+    if excluded:
+        return f"{rank} ignored", _IGNORED
+    # A user who keeps an error holds it to be a source.
+    is_source = source.verdict == TRUE_SOURCE or source.is_error
+    return f"{rank} kept", _KEPT_SOURCE if is_source else _KEPT_OTHER

@@ -1,4 +1,4 @@
-"""The source finder: which spots cause streaks, and whether each is an error or real."""
+"""The source finder: which spots cause streaks, and what each of them is."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import numpy as np
 from qsmkit.core.fill import fill_smoothly
 from qsmkit.core.progress import Progress, silent
 from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.dipolelets.naming import Namer
 from qsmkit.dipolelets.nearcone import fine_detail, measure_near_cone
-from qsmkit.dipolelets.sources import PHASE_ERROR, TRUE_SOURCE, Source, SourceMap, SourceSettings
+from qsmkit.dipolelets.sources import PHASE_ERROR, Source, SourceMap, SourceSettings
 from qsmkit.dipolelets.spots import Voxel
 from qsmkit.dipolelets.verdicts import Finding, Judge
 from qsmkit.dipolelets.windows import Band, BandSettings
@@ -62,10 +63,11 @@ def locate_sources(
         near_cone = measure_near_cone(field, mask, band_settings, bands)
         detail, total = fine_detail(field, mask), near_cone.energy.sum(dtype=np.float64)
 
-    true_sources = [finding for finding in findings if not finding.is_error]
-    ranked = sorted(errors + true_sources, key=lambda finding: -finding.peak)
+    others = [finding for finding in findings if not finding.is_error]
+    ranked = sorted(errors + others, key=lambda finding: -finding.peak)
+    namer = Namer(detail, mask, field.grid)
     return SourceMap(
-        sources=tuple(_source(finding, field.grid, near_cone.level) for finding in ranked),
+        sources=tuple(_source(finding, namer, field.grid, near_cone.level) for finding in ranked),
         labels=field.with_data(_labels(ranked, mask)),
         energy=field.with_data(energy),
         near_cone_share=float(energy.sum(dtype=np.float64) / (detail_energy or np.inf)),
@@ -81,12 +83,12 @@ def _labels(findings: list[Finding], mask: Array) -> Array:
     return labels
 
 
-def _source(finding: Finding, grid: Grid, noise_level: float) -> Source:
+def _source(finding: Finding, namer: Namer, grid: Grid, noise_level: float) -> Source:
     return Source(
         position=finding.position,
         size_mm3=float(finding.spot.body.sum() * grid.voxel_volume),
         strength=finding.peak / max(noise_level, 1e-12),
-        verdict=PHASE_ERROR if finding.is_error else TRUE_SOURCE,
+        verdict=PHASE_ERROR if finding.is_error else namer.verdict(finding.spot, finding.fit),
         unexplained=finding.fit.unexplained,
         outside=finding.fit.outside,
     )

@@ -12,6 +12,7 @@ from qsmkit.core.volume import Vector, Volume
 
 PHASE_ERROR = "phase error"
 TRUE_SOURCE = "true source"
+EDGE, VESSEL, UNCLEAR = "edge", "vessel", "unclear"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +47,9 @@ class Source:
     `unexplained` is the share of the field's energy around it that no susceptibility inside it
     can explain, and `outside` the share that lies beyond it. It is a "phase error" when
     `unexplained` exceeds the error limit, and `outside` by an eighth, and `outside` is small.
-    Otherwise it is a "true source". For an error on a lesion, both are shares of what the
-    lesion's own field leaves.
+    For an error on a lesion, both are shares of what the lesion's own field leaves. Any other
+    spot is a "true source" if it is strong, no vein, and well explained by susceptibility. The
+    rest are "edge" near the mask's edge, "vessel" if long and thin, and otherwise "unclear".
     """
 
     position: Vector

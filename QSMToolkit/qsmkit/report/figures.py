@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qsmkit.core.volume import Array, Volume
-from qsmkit.dipolelets.sources import Source
+from qsmkit.dipolelets.sources import PHASE_ERROR, TRUE_SOURCE, Source
 from qsmkit.dipolelets.windows import Band, BandSettings
 from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section, symmetric_limit
 from qsmkit.report.wording import angle_name, scale_name
@@ -19,6 +19,8 @@ from qsmkit.report.wording import angle_name, scale_name
 _PIXELS = 300
 _INCHES = 2.9
 _MARKED_WITHIN_MM = 4.0
+_COLOURS, _OTHER_COLOUR = {PHASE_ERROR: "red", TRUE_SOURCE: "lime"}, "violet"
+_KEY = "Red: phase error. Green: true source. Violet: edge, vessel or unclear."
 
 
 class Sections:
@@ -27,7 +29,9 @@ class Sections:
     def __init__(self, mask: Volume, sources: Sequence[Source] = ()) -> None:
         self._extent = extent_of(mask)
         self._sources = sources
-        focus = [source for source in sources if source.is_error] or sources
+        focus = [
+            one for verdict in _COLOURS for one in sources if one.verdict == verdict
+        ] or sources
         self._through = np.array(focus[0].position) if focus else self._extent.mean(axis=0)
         self._voxel_size = mask.grid.mean_voxel_size
 
@@ -57,7 +61,7 @@ class Sections:
         for (scale, angle), picture in bands.items():
             size, kind = scale_name(scale, self._voxel_size), angle_name((scale, angle), settings)
             self._draw(axes[angle + 1, scale], picture, f"j{scale} m{angle}: {size}, {kind}")
-        figure.suptitle("Coronal plane. Red: phase error. Green: true source.", color="white")
+        figure.suptitle(f"Coronal plane. {_KEY}", color="white")
         figure.savefig(path, dpi=110)
 
     def save_maps(self, path: Path, maps: Mapping[str, Volume]) -> None:
@@ -68,7 +72,7 @@ class Sections:
             for cell, (title, chi) in zip(row, maps.items(), strict=True):
                 self._draw(cell, self.cut(chi, plane), title, (-CHI_LIMIT_PPM, CHI_LIMIT_PPM))
             self._mark_sources(row[0], plane)
-        caption = f"Susceptibility, ±{CHI_LIMIT_PPM} ppm. Red: phase error. Green: true source."
+        caption = f"Susceptibility, ±{CHI_LIMIT_PPM} ppm. {_KEY}"
         figure.suptitle(caption, color="white")
         figure.savefig(path, dpi=140)
 
@@ -102,5 +106,5 @@ class Sections:
         for source in self._sources:
             if abs((source.position - self._through)[3 - across - up]) <= _MARKED_WITHIN_MM:
                 x, y = (self._extent[1] - source.position)[[across, up]] * pixels_per_mm
-                colour = "red" if source.is_error else "lime"
+                colour = _COLOURS.get(source.verdict, _OTHER_COLOUR)
                 axes.plot(x, y, "o", markersize=17, fillstyle="none", color=colour)

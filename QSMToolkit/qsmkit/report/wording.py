@@ -1,9 +1,22 @@
 """What bands and findings are called, for readers who have not met the dipole-let paper."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from qsmkit.dipolelets.sources import Source
+from qsmkit.dipolelets.sources import EDGE, PHASE_ERROR, TRUE_SOURCE, UNCLEAR, VESSEL, Source
 from qsmkit.dipolelets.windows import Band, BandSettings
+
+VERDICT_MEANINGS = {
+    PHASE_ERROR: "A phase error has a field that stops at its own voxels, as no source's does.",
+    TRUE_SOURCE: "A true source, such as a bleed or a calcification, is strong, and its "
+    "susceptibility explains the field around it.",
+    EDGE: "An edge spot lies near the mask's edge, where air, bone and surface veins disturb the "
+    "field.",
+    VESSEL: "A vessel is long and thin, and no stronger than a vein.",
+    UNCLEAR: "An unclear spot is faint, or fits neither a source nor an error.",
+}
+SOURCES_LEGEND = " ".join([*VERDICT_MEANINGS.values(), "The list is no lesion detector."])
+_OTHER_SPOTS = {EDGE: "edge spot", VESSEL: "vessel", UNCLEAR: "unclear spot"}
 
 
 def scale_name(scale: int, voxel_size_mm: float) -> str:
@@ -22,13 +35,18 @@ def angle_name(band: Band, settings: BandSettings) -> str:
 
 
 def sources_summary(sources: Sequence[Source], near_cone_share: float | None = None) -> str:
-    errors = sum(source.is_error for source in sources)
-    summary = (
-        f"Found {counted(errors, 'phase error')} and "
-        f"{counted(len(sources) - errors, 'true source')}."
-        if sources
-        else "No spot stands out as a cause of streaks."
+    counts = Counter(source.verdict for source in sources)
+    *first, last = (
+        *(counted(counts[verdict], verdict) for verdict in (PHASE_ERROR, TRUE_SOURCE)),
+        *(
+            counted(counts[verdict], noun)
+            for verdict, noun in _OTHER_SPOTS.items()
+            if counts[verdict]
+        ),
     )
+    summary = f"Found {', '.join(first)} and {last}."
+    if not sources:
+        summary = "No spot stands out as a cause of streaks."
     if near_cone_share is None:
         return summary
     return f"{summary} Streak-prone signal is {near_cone_share:.2%} of the scan's fine detail."
