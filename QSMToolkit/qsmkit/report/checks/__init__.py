@@ -1,4 +1,4 @@
-"""Whether to trust a run's map. The limits are rules of thumb for a human brain."""
+"""Whether to trust a run's map. docs/verdict.md gives each check's limits and evidence."""
 
 from __future__ import annotations
 
@@ -6,9 +6,14 @@ from dataclasses import dataclass
 
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.report.checks.check import Check
+from qsmkit.report.checks.contrast import contrast_check
 from qsmkit.report.checks.coverage import coverage_checks
+from qsmkit.report.checks.direction import direction_check
+from qsmkit.report.checks.filtering import filter_check
 from qsmkit.report.checks.protocol import protocol_checks
-from qsmkit.report.checks.values import value_checks
+from qsmkit.report.checks.sample import Sample
+from qsmkit.report.checks.sign import sign_check
+from qsmkit.report.checks.values import error_check, range_check
 
 __all__ = ["Assessment", "Check", "assess"]
 
@@ -21,12 +26,30 @@ class Assessment:
     @property
     def verdict(self) -> str:
         if not self.warnings:
-            return "No problem was found."
+            open_checks = ", ".join(check.name for check in self.checks if not check.decided)
+            return "No problem was found." + bool(open_checks) * f" Not judged: {open_checks}."
         count = len(self.warnings)
         return f"Check this map before you use it: {count} warning{'s' if count > 1 else ''}."
 
 
 def assess(maps: ScanMaps) -> Assessment:
-    checks = (*protocol_checks(maps), *coverage_checks(maps), *value_checks(maps))
+    checks = (*protocol_checks(maps), *coverage_checks(maps), *_map_checks(maps))
     doubts = (check.doubt for check in checks if check.doubt and not check.passed)
     return Assessment(checks, (*maps.warnings, *doubts))
+
+
+def _map_checks(maps: ScanMaps) -> tuple[Check, ...]:
+    """Causes come before their symptoms, which would otherwise each give their own advice."""
+    sample = Sample(maps)
+    unfiltered, direction = filter_check(sample), direction_check(sample)
+    contrast = contrast_check(sample)
+    values = range_check(sample, is_smoothed=not contrast.passed)
+    sign = sign_check(sample, has_cone=direction.decided)
+    symptoms = (sign, contrast, values, error_check(maps))
+    if not unfiltered.passed:
+        reason = "not judged on filtered phase"
+        return unfiltered, *(check.set_aside(reason) for check in (direction, *symptoms))
+    if not direction.passed:
+        reason = "not judged with a wrong B0 direction"
+        return unfiltered, direction, *(check.set_aside(reason) for check in symptoms)
+    return unfiltered, direction, *symptoms

@@ -2,52 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from qsmkit.core.morphology import interior
 from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.report.checks.check import Check
+from qsmkit.report.checks.sample import Sample
 
 # The 90th percentile of |χ| is near 0.04 ppm in a brain.
 _PLAUSIBLE_SPREAD_PPM = (0.008, 0.15)
-_LEAST_BRIGHT_OVER_DARK = 0.8
 # A spot of this strength draws streaks that show at the usual window.
-_STREAKING_STRENGTH = 30.0
+STREAKING_STRENGTH = 30.0
 _MOST_STREAKING_ERRORS = 25
 
 
-def value_checks(maps: ScanMaps) -> Iterator[Check]:
+def range_check(sample: Sample, *, is_smoothed: bool) -> Check:
+    """Small values are no fault in a phantom or a patch of tissue, nor a new one if smoothed."""
+    name, maps = "Range of values", sample.maps
     mask = maps.mask.data
     deep = interior(interior(mask))
     values = maps.chi.data[deep if deep.any() else mask]
     values = values - np.median(values)
     spread, (low, high) = float(np.percentile(np.abs(values), 90)), _PLAUSIBLE_SPREAD_PPM
-    yield Check(
-        "Range of values",
-        spread,
-        f"90% within ±{spread:.2g} ppm",
-        low <= spread <= high,
-        f"The values are too {'large' if spread > high else 'small'} for a brain. Check the echo "
-        "times, the field strength and the phase units, and that the phase is not filtered.",
-    )
-    darkest, brightest = np.percentile(values, (0.5, 99.5))
-    yield Check(
-        "Sign",
-        float(brightest + darkest),
-        f"99% from {darkest:.2g} to {brightest:+.2g} ppm",
-        bool(brightest >= -_LEAST_BRIGHT_OVER_DARK * darkest),
-        "The strongest structures are dark, where veins and the pallidum should be bright. "
-        "Unless that is calcium, flip the phase sign.",
-    )
-    errors = sum(s.is_error and s.strength >= _STREAKING_STRENGTH for s in maps.sources)
+    finding = f"90% within ±{spread:.2g} ppm"
+    if spread < low and (is_smoothed or not (sample.is_tissue and sample.is_brain_sized)):
+        return Check.undecided(name, finding, spread)
+    if maps.acquisition.measured == "total field":
+        inputs = "the field map's unit and the field strength"
+    else:
+        inputs = "the echo times, the field strength and the phase units"
+    size = "large" if spread > high else "small"
+    doubt = f"The values are too {size} for a brain. Check {inputs}."
+    return Check(name, spread, finding, low <= spread <= high, doubt)
+
+
+def error_check(maps: ScanMaps) -> Check:
+    errors = sum(s.is_error and s.strength >= STREAKING_STRENGTH for s in maps.sources)
     remedy = (
         "They were ignored, but the map is a guess where they lie."
         if maps.ignores_errors
         else "This inversion does not ignore them; the auto inversion does."
     )
-    yield Check(
+    return Check(
         "Strong phase errors",
         errors,
         f"{errors}, ignored" if errors and maps.ignores_errors else str(errors),
