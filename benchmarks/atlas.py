@@ -39,7 +39,7 @@ def anatomy_of(brain: Volume) -> Anatomy:
     method = sitk.ImageRegistrationMethod()
     method.SetMetricAsMeanSquares()
     method.SetInterpolator(sitk.sitkLinear)
-    method.SetOptimizerAsRegularStepGradientDescent(2.0, 0.05, 60, 0.6, 1e-10)
+    method.SetOptimizerAsConjugateGradientLineSearch(1.0, 30, maximumStepSizeInPhysicalUnits=2.0)
     method.SetOptimizerScalesFromPhysicalShift()
     method.SetShrinkFactorsPerLevel([3])
     method.SetSmoothingSigmasPerLevel([3])

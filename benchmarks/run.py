@@ -11,6 +11,7 @@ import family
 import fansi_paper
 import inversion_speed
 import inversions
+import masks
 import medi_paper
 import panel
 import scans
@@ -33,6 +34,7 @@ BENCHMARKS = (
     denoising.denoising_at_scale,
     tubes.paper_experiment,
     tubes.r2star_bias,
+    masks.real_masks,
     scans.raw_echoes,
     scans.single_steps,
     scans.whole_run,

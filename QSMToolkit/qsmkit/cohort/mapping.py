@@ -12,12 +12,11 @@ from qsmkit.cohort.task import Task
 from qsmkit.core.errors import Cancelled
 from qsmkit.io.json_files import read_json
 from qsmkit.io.outputs import unwritable
-from qsmkit.io.scans.reading import read_whole_scan
 from qsmkit.io.sidecar import write_record
-from qsmkit.io.volumes import read_volume
+from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import Job
 from qsmkit.pipeline.maps import OUTPUTS, ScanMaps
-from qsmkit.pipeline.regions import Regions, measure_regions
+from qsmkit.pipeline.regions import measure_regions
 from qsmkit.pipeline.run import process_scan
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.report.checks import assess
@@ -37,9 +36,7 @@ def map_scan(task: Task, staging: Path) -> None:
     # Before reading, so that a file that changes meanwhile is found changed by the next run.
     inputs = describe_inputs(task)
     job = Job(scan=task.request, files=task.files, settings=RunSettings.from_dict(task.steps))
-    volumes = {role: read_volume(path) for role, path in task.files.items()}
-    layers = [Regions(volumes["regions"])] if "regions" in volumes else []
-    scan = read_whole_scan(task.request, progress)
+    scan, volumes, layers, _ = read_inputs(job, progress, is_whole=True)
     maps = process_scan(
         scan,
         job.settings,

@@ -46,9 +46,9 @@ def unwrap_by_quality(phase: Array, magnitude: Array, mask: Array, progress: Pro
     parts, values = parts[inside] - 1, unwrapped[inside]
     turns = np.rint(np.bincount(parts, values) / np.bincount(parts) / TURN)
     unwrapped[inside] = values - TURN * turns.astype(np.float32)[parts]
-    unwrapped = unwrapped.reshape(mask.shape)
-    join_islands(unwrapped, magnitude, mask)
-    return unwrapped
+    image = unwrapped.reshape(mask.shape)
+    join_islands(image, magnitude, mask)
+    return image
 
 
 def unwrap_by_laplacian(phase: Array, magnitude: Array, mask: Array, progress: Progress) -> Array:

@@ -35,9 +35,10 @@ class Contrast:
     @classmethod
     def of(cls, brain: Array) -> Contrast:
         """From the values inside a rough brain."""
-        bright, dark = np.mean(brain > _FLUID_RATIO), np.mean(brain < 1 / _FLUID_RATIO)
+        bright = float(np.mean(brain > _FLUID_RATIO))
+        dark = float(np.mean(brain < 1 / _FLUID_RATIO))
         spread = _SD_PER_MEDIAN * float(np.median(np.abs(brain - np.median(brain))))
-        return cls(spread, bool(bright > max(dark, _LEAST_FLUID_SHARE)))
+        return cls(spread, bright > max(dark, _LEAST_FLUID_SHARE))
 
     @property
     def _tolerance(self) -> float:

@@ -16,6 +16,7 @@ from qsmkit.core.localfield import LocalField, mask_on_grid, prepare_field
 from qsmkit.core.memo import Memo
 from qsmkit.core.notices import Note, notes_among, warnings_among
 from qsmkit.core.orientation import turned_like, upright
+from qsmkit.core.placement import placed
 from qsmkit.core.progress import Progress, portion, silent
 from qsmkit.core.scan import Scan
 from qsmkit.core.size import magnified, object_size, with_magnified_choices
@@ -164,13 +165,12 @@ class Pipeline:
         self, settings: RunSettings, mask: Volume | None, progress: Progress
     ) -> tuple[Any, ...]:
         """The results of the steps before the inversion, in order."""
-        grid = upright(self.scan.phase).grid
 
         def do(step: str, after: str, size: float, *inputs: object) -> Any:
             choice, share = settings[step], portion(progress, *_SHARES[step])
             return self._step(step, after, choice, partial(_at_size, size, choice, inputs, share))
 
-        own = mask and _own_mask(turned_like(mask, grid), upright(self.scan.phase))
+        own = mask and _own_mask(mask, self.scan.phase)
         combination = partial(_combined, self.scan, self._head_size, settings["denoise"], progress)
         scan, is_denoised = self._step("denoise", "", settings["denoise"], combination)
         if mask is None:
@@ -214,8 +214,10 @@ def _at_size(size: float, choice: Choice, inputs: tuple[object, ...], progress: 
     return magnified(choice.method.run(*enlarged, settings, progress), size)
 
 
-def _own_mask(mask: Volume, image: Volume) -> BrainMask:
+def _own_mask(mask: Volume, stored: Volume) -> BrainMask:
     notices: list[str] = []
+    image = upright(stored)
+    mask = turned_like(placed(mask, stored, "mask", notices), image.grid)
     return brain_mask(mask_on_grid(mask, image.grid, notices), image, "Check it", *notices)
 
 

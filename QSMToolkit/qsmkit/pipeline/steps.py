@@ -55,7 +55,7 @@ _IMPORT = Method(
 _REFINEMENT = (
     Method(
         "quality",
-        "Drops unreliable phase at the brain's surface, and keeps bleeds inside it.",
+        "Drops unreliable phase at the brain's surface, and keeps nuclei and bleeds inside it.",
         RefinementSettings,
         refine_mask,
     ),

@@ -17,7 +17,7 @@ from qsmkit.report.pictures import data_address, sections_png
 from qsmkit.report.sections import extent_of
 from qsmkit.report.tables import REGION_HEADINGS, region_cells
 from qsmkit.report.windows import window_for
-from qsmkit.report.wording import sources_summary
+from qsmkit.report.wording import SOURCES_LEGEND, sources_summary
 
 _HINTS = {
     "magnitude": "All echoes combined. Yellow is the brain mask, and green the final mask; both "
@@ -42,7 +42,7 @@ def report_page(
     """`name` tells the scan from others of its cohort."""
     pictured = {output.role: output for output in maps.volumes() if output.role in _HINTS}
     paragraph, works = methods_paragraph(maps)
-    checks = [(c.name, c.finding, "fine" if c.passed else "see warning") for c in assessment.checks]
+    checks = [(c.name, c.finding, c.result) for c in assessment.checks]
     verdict = tag("p", tag("strong", assessment.verdict)), listing("ul", assessment.warnings)
     parts = [
         tag("div", *verdict, css="verdict doubtful" if assessment.warnings else "verdict"),
@@ -108,8 +108,8 @@ def _sources(maps: ScanMaps) -> list[Markup]:
         )
     headings = ("", "Verdict", "R, A, S (mm)", "Size (mm³)", "Strength", "Field", "Map")
     legend = (
-        f"{summary} A true source, such as a bleed, has a field that reaches beyond it; a phase "
-        "error has not. The strongest follow, in coronal views (field ±0.1 ppm, map ±0.3 ppm)."
+        f"{summary} {SOURCES_LEGEND} The strongest follow, in coronal views (field ±0.1 ppm, map "
+        "±0.3 ppm)."
     )
     return [tag("p", legend), table(headings, rows)]
 

@@ -41,7 +41,7 @@ def test_a_data_set_gives_derivatives_reports_and_a_ranking(bids, out, batch, tm
     add_top_sidecars(bids)
     (bids / "sub-02").mkdir()
     before = stamps(bids)
-    assert batch() == 0
+    assert batch("--mask-method", "bet") == 0  # A threshold's maps are too poor to be ranked.
     assert stamps(bids) == before
     rows = table(out)
     assert [(name, row["rank"]) for name, row in rows.items()] == [

@@ -18,7 +18,8 @@ from qsmkit.core.volume import Volume
 from qsmkit.fieldmap.methods import romeo
 from qsmkit.fieldmap.relaxation import r2star
 from qsmkit.fieldmap.totalfield import FieldSettings
-from qsmkit.io.scans.reading import find_scans, read_scan, read_whole_scan
+from qsmkit.io.scans.assemble import any_grid
+from qsmkit.io.scans.reading import find_scans, read_checked_scan, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.dicom_files import changed, enhanced, slices, write_all
 from support.scan_files import mentions, save, small_head
@@ -128,7 +129,8 @@ def test_each_bids_field_map_gives_the_field_alone_and_in_a_cohort(tmp_path, for
     save_bids(tmp_path, *BIDS_FORMS[form])
     (found,) = find_cohort(tmp_path)
     assert (found.place.name, found.fault) == ("sub-1", None)
-    for scan in (read(tmp_path / "sub-1"), read_whole_scan(ScanRequest(**found.files))):
+    whole, _ = read_checked_scan(ScanRequest(**found.files), any_grid, silent, is_whole=True)
+    for scan in (read(tmp_path / "sub-1"), whole):
         assert not warnings_among(scan.notices)
         assert np.abs(total_field(scan).field.data * HERTZ_PER_PPM - HERTZ)[INSIDE].max() < 3
 

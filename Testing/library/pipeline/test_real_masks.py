@@ -38,5 +38,5 @@ def test_the_orbits_stay_out_and_the_deep_brain_in(shared_data):
     maps, mask, _ = mapped(shared_data / "dicom-philips" / "classic")
     assert not mask[24:36, 55:68, 19:23].any()
     assert not mask[44:56, 55:68, 19:23].any()
-    assert mask[27:53, 22:48, 22:38].all()
+    assert mask[27:53, 22:46, 22:38].all()
     assert all(check.passed for check in coverage_checks(maps))

@@ -66,11 +66,6 @@ def read_checked_scan(
     return _read(request, selection, portion(progress, 0.3, 1), check), found
 
 
-def read_whole_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
-    """Like `read_scan`, for files that nobody picked, so that a gap in their echoes is refused."""
-    return read_checked_scan(request, any_grid, progress, is_whole=True)[0]
-
-
 def read_echoes(request: ScanRequest, progress: Progress = silent) -> Scan | Magnitudes:
     """Like `read_scan`, but magnitudes that have no phase beside them are read too."""
     selection = _select(request, portion(progress, 0, 0.3), needs_phase=False)

@@ -37,7 +37,7 @@ def run(scan: Scan, settings: ThresholdSettings, progress: Progress) -> BrainMas
 
 METHOD = Method(
     "threshold",
-    "Keeps everything bright, scalp included. For phantoms, specimens and other body parts.",
+    "Keeps all that is bright, with thin dark walls. For phantoms, specimens and limbs.",
     ThresholdSettings,
     run,
     phrase="thresholding the first echo",

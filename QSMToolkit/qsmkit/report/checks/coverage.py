@@ -27,7 +27,7 @@ def coverage_checks(maps: ScanMaps) -> Iterator[Check]:
     found = audit(magnified(maps.magnitude, 1 / maps.object_size), brain, mask)
     at_human_size = maps.object_size**3
     missed = found.missed_mm3 * at_human_size / grid.voxel_volume
-    whole = np.count_nonzero(brain) + missed
+    whole = float(np.count_nonzero(brain) + missed)
     kept = float(np.count_nonzero(mask) / whole)
     yield Check(
         "Brain mask kept",
