@@ -65,7 +65,7 @@ def find_sources(
     bands: Sequence[Band] | None = None,
     progress: Progress = silent,
 ) -> SourceMap:
-    """The spots that cause streaks, strongest first, each judged an error or a true source.
+    """The spots that cause streaks, strongest first, each with a verdict.
 
     `bands` are the (scale, angle) pairs that make up the near-cone energy. The default is the
     band nearest to the cone at the two finest scales.
