@@ -24,7 +24,7 @@ _CENTRE, _STRONGEST = 80, 92
 _LESION_CHI_PPM, _LESION_FIELD_PPM = 0.35, 0.12
 _LESION_MM, _LESION_REACH_MM = 3.0, 8.0
 _LEAST_VOXELS = 200
-_FAINTEST_IN_TISSUE_PPM, _FAINTEST_PPM = 0.003, 0.018
+_FAINTEST_IN_TISSUE_PPM, _FAINTEST_PPM = 0.003, 0.03
 
 
 def contrast_check(sample: Sample) -> Check:
@@ -32,12 +32,15 @@ def contrast_check(sample: Sample) -> Check:
     if kept is None:
         return Check.undecided(_NAME, "no structure to measure it on")
     share = f"about {round(kept * 20) * 5}%" if kept >= 0.1 else "under 10%"
+    structures = (
+        "structures such as the deep nuclei" if sample.is_tissue else "the map's structures"
+    )
     return Check(
         _NAME,
         kept,
         share,
         kept >= _LEAST_KEPT,
-        f"Smoothing costs contrast: structures such as the deep nuclei keep {share} of it, so "
+        f"Smoothing costs contrast: {structures} keep {share} of it, so "
         f"their values are too low. {_remedy(sample)}",
     )
 

@@ -31,7 +31,7 @@ def block_means(volume: Volume, side_mm: float) -> Volume:
     for axis, size in enumerate(sizes):
         along = np.moveaxis(data, axis, 0)
         end = len(along) // size * size
-        data = np.moveaxis(sum(along[start:end:size] for start in range(size)), 0, axis)
+        data = np.moveaxis(along[:end].reshape(-1, size, *along.shape[1:]).sum(axis=1), 0, axis)
     to_voxels = np.diag([*sizes, 1.0])
     to_voxels[:3, 3] = (sizes - 1) / 2
     return replace(volume, data=data / np.float32(sizes.prod()), affine=volume.affine @ to_voxels)

@@ -19,6 +19,7 @@ def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
     grid, mask = maps.mask.grid, maps.mask.data
     echoes, longest = len(maps.echo_times), grid.voxel_size.max()
     measured = maps.acquisition.measured
+    is_fine = bool(longest <= _LARGEST_VOXEL_MM * maps.object_size)
     yield Check(
         "Echoes",
         echoes,
@@ -30,8 +31,9 @@ def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
         "Longest voxel side",
         float(longest),
         f"{longest:.3g} mm",
-        bool(longest <= _LARGEST_VOXEL_MM * maps.object_size),
-        f"Voxels of {longest:.3g} mm blur veins and small nuclei, whose values come out too low.",
+        is_fine,
+        f"Voxels of {longest:.3g} mm blur small structures, such as veins and nuclei, "
+        "whose values come out too low.",
     )
     along_b0 = np.asarray(grid.b0_direction) @ grid.affine[:3, :3]
     heights = np.argwhere(mask) @ along_b0
@@ -46,11 +48,12 @@ def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
     )
     noise = float(np.median(maps.noise.data[mask]))
     remedy = "Longer echo times" if measured == "echoes" else "A wider echo spacing"
+    other = "larger voxels" if is_fine else "more signal"
     yield Check(
         "Field noise",
         noise,
         f"{noise:.2g} ppm",
         noise <= _LARGEST_NOISE_PPM,
         f"The field's noise ({noise:.2g} ppm) is as large as the field of tissue itself. "
-        f"{remedy} or larger voxels would lower it.",
+        f"{remedy} or {other} would lower it.",
     )

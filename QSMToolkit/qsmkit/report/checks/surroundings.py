@@ -10,8 +10,10 @@ from qsmkit.pipeline.maps import ScanMaps
 from qsmkit.report.checks.measures import as_human, block_means, without_polynomial
 
 _VOXEL_MM = 6.5
-_LEAST_SIGNAL, _NOISE_REACH = 0.15, 5.0
-_LEAST_HEAD_PER_BRAIN = 0.07
+# Shares of the brain's signal: that of the dimmest scalp, and that of a voxel without air.
+_DIM, _SOLID = 0.08, 0.3
+_NOISE_REACH = 5.0
+_LEAST_HEAD_PER_BRAIN = 0.09
 _TISSUE_AGAINST_AIR_PPM = -9.4
 _MARGIN_VOXELS = 8
 _LEAST_VOXELS = 500
@@ -30,13 +32,16 @@ class Surroundings:
         self._brain, self._mask = brain.data > 0, mask.data == 1
         darkest, floor = np.percentile(magnitude.data, (1, 10))
         tissue = np.median(magnitude.data[brain.data == brain.data.max()])
-        above_noise = max(_LEAST_SIGNAL * (tissue - floor), _NOISE_REACH * (floor - darkest))
-        self._body = self._brain | (magnitude.data > floor + above_noise)
+        signal = magnitude.data - floor
+        signal[signal <= _NOISE_REACH * (floor - darkest)] = 0
+        self._dim, self._solid = (
+            signal > share * max(tissue - floor, 0) for share in (_DIM, _SOLID)
+        )
 
     @property
     def has_head(self) -> bool:
         """Whether there is scalp, which a phantom, a crop and a stripped brain lack."""
-        beyond = self._body & ~ndimage.binary_dilation(self._brain)
+        beyond = self._dim & ~ndimage.binary_dilation(self._brain)
         return bool(beyond.sum() >= _LEAST_HEAD_PER_BRAIN * self._brain.sum())
 
     def agreement_with_air(self) -> float:
@@ -48,7 +53,7 @@ class Surroundings:
         if not self.has_head or np.count_nonzero(self._mask) < _LEAST_VOXELS:
             return 0.0
         # The body goes on beyond the image, and thin dark layers are bone.
-        body = ndimage.binary_closing(np.pad(self._body, _MARGIN_VOXELS, "edge"))
+        body = ndimage.binary_closing(np.pad(self._solid | self._brain, _MARGIN_VOXELS, "edge"))
         chi = self._field.with_data(np.float32(_TISSUE_AGAINST_AIR_PPM) * body)
         predicted = simulate_field(chi).data[np.pad(self._mask, _MARGIN_VOXELS)]
         both = predicted, self._field.data[self._mask]
