@@ -60,6 +60,18 @@ def without_holes(mask: Array) -> Array:
     return np.asarray(labels[1:-1, 1:-1, 1:-1] != labels[0, 0, 0])
 
 
+def ringed(mask: Array) -> Array:
+    """The voxels outside the mask that it surrounds within a slice along some axis."""
+    in_plane = np.zeros((3, 3, 3), np.bool_)
+    in_plane[1] = ndimage.generate_binary_structure(2, 1)
+    found = np.zeros_like(mask)
+    for axis in range(3):
+        free = np.pad(~np.moveaxis(mask, axis, 0), ((0, 0), (1, 1), (1, 1)), constant_values=True)
+        labels, _ = ndimage.label(free, in_plane)
+        found |= np.moveaxis((labels != labels[:, :1, :1])[:, 1:-1, 1:-1], 0, axis)
+    return found & ~mask
+
+
 def main_parts(mask: Array, share: float = 0.1) -> Array:
     """The connected parts that are at least this share of the largest one's size."""
     labels, count = ndimage.label(mask)

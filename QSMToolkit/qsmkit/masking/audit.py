@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.morphology import dilated, eroded, without_holes
+from qsmkit.core.morphology import dilated, eroded, interior, ringed, without_holes
 from qsmkit.core.volume import Array, Volume
 from qsmkit.masking.blocks import Blocks, coarsened, deep_bays
 from qsmkit.masking.brightness import levelled
@@ -22,7 +22,8 @@ _THICK_MM = 9.0
 class Audit:
     """`missed_mm3` is tissue that continues the mask's, and lies outside it.
 
-    The final mask encloses its `holes`. `bays` are all the voxels that it lacks deep in the brain.
+    The final mask encloses its `holes`. `bays` are what it lacks deep in the brain, and brain
+    that it surrounds within a slice.
     """
 
     missed_mm3: float
@@ -33,6 +34,7 @@ class Audit:
 def audit(magnitude: Volume, brain: Array, final: Array) -> Audit:
     """For the `brain` mask and the `final` one inside it, on the magnitude's grid."""
     deep = deep_bays(magnitude.with_data(brain), float(magnitude.grid.voxel_size.max()))
+    deep |= ringed(final) & interior(brain)  # As where the sinuses wipe out the phase.
     # Background removal clears the array's faces, which makes no gap.
     inner = np.s_[1:-1, 1:-1, 1:-1]
     holes, bays = np.zeros((2, *final.shape), np.bool_)

@@ -25,6 +25,8 @@ def test_the_dark_nuclei_of_the_single_echo_are_mapped_and_bright(shared_data):
     authors = upright(qsmkit.read_volume(shared_data / "single-echo" / "mask.nii.gz"))
     depth = ndimage.distance_transform_edt(authors.data > 0, sampling=authors.grid.voxel_size)
     assert mask[depth > 15].mean() >= 0.99
+    failed = [check.name for check in coverage_checks(maps) if not check.passed]
+    assert failed == ["Gaps inside the brain"]  # Above the sinuses.
 
 
 def test_strong_shading_does_not_cost_the_brainstem_or_the_vermis(shared_data):

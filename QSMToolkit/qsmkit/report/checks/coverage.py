@@ -32,7 +32,7 @@ def coverage_checks(maps: ScanMaps) -> Iterator[Check]:
     yield Check(
         "Brain mask kept",
         kept,
-        f"{kept:.0%} of the brain has a value; background removal and poor phase take its rim",
+        f"{kept:.0%} of the brain",
         kept >= _LEAST_KEPT,
         f"The map covers only {kept:.0%} of the brain. Check that what you need is inside.",
     )
@@ -83,7 +83,8 @@ def _gaps(gaps: Array, grid: Grid, remedy: str) -> Check:
         _volume(size),
         False,
         f"The map has no value in {_volume(size)} inside the brain, chiefly around R, A, S = "
-        f"{place} mm. The report draws such voxels in blue. {remedy}, unless they have no signal.",
+        f"{place} mm, which is drawn in blue. Near the sinuses, a scan often has no usable "
+        f"phase. If the gap lies elsewhere and has signal, {remedy.lower()}.",
     )
 
 
