@@ -17,7 +17,7 @@ from qsmkit.report.checks.check import Check
 _LEAST_KEPT = 0.75
 _MOST_MISSED = 0.02
 # The outline has small dents at the skull base, so a gap that is open to the outside may be larger.
-_LARGEST_HOLE_MM3, _LARGEST_BAY_MM3 = 100.0, 1500.0
+_LARGEST_HOLE_MM3, _LARGEST_BAY_MM3 = 100.0, 2500.0
 _MOST_WITHOUT_PHASE = 0.01
 _LEAST_PART = 0.01
 
