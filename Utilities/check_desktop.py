@@ -25,7 +25,7 @@ def load_sample_data() -> None:
     import SampleData
 
     from QSMToolkitLib.rehearsal import expect
-    from QSMToolkitLib.startup import SAMPLE_CATEGORY
+    from QSMToolkitLib.samples import SAMPLE_CATEGORY
 
     slicer.mrmlScene.Clear(0)
     sources = SampleData.SampleDataLogic.sampleDataSourcesByCategory(SAMPLE_CATEGORY)

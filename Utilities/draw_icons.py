@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw
 import qsmkit
 from qsmkit.core.volume import Array
 from QSMToolkitLib import MODULES
-from QSMToolkitLib.startup import SAMPLE_NAME
+from QSMToolkitLib.samples import SAMPLE_NAME
 
 ROOT = Path(__file__).resolve().parents[1]
 _PIXELS, _DRAWN_PIXELS = 128, 512
