@@ -17,6 +17,8 @@ from qsmkit.report.checks.values import error_check, range_check
 
 __all__ = ["Assessment", "Check", "assess"]
 
+_LEAST_CONTRAST_FOR_SIGN = 0.3
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -27,7 +29,8 @@ class Assessment:
     def verdict(self) -> str:
         if not self.warnings:
             open_checks = ", ".join(check.name for check in self.checks if not check.decided)
-            return "No problem was found." + bool(open_checks) * f" Not judged: {open_checks}."
+            caveat = f" Not judged: {open_checks}." if open_checks else ""
+            return f"No problem was found.{caveat}"
         count = len(self.warnings)
         return f"Check this map before you use it: {count} warning{'s' if count > 1 else ''}."
 
@@ -45,6 +48,8 @@ def _map_checks(maps: ScanMaps) -> tuple[Check, ...]:
     contrast = contrast_check(sample)
     values = range_check(sample, is_smoothed=not contrast.passed)
     sign = sign_check(sample, has_cone=direction.decided)
+    if contrast.decided and contrast.value < _LEAST_CONTRAST_FOR_SIGN:
+        sign = sign.set_aside("not judged on so flat a map")
     symptoms = (sign, contrast, values, error_check(maps))
     if not unfiltered.passed:
         reason = "not judged on filtered phase"

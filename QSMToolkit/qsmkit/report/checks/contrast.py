@@ -14,7 +14,7 @@ from qsmkit.report.checks.sample import Sample
 from qsmkit.report.checks.values import STREAKING_STRENGTH
 
 _NAME = "Contrast kept"
-_LEAST_KEPT = 2 / 3
+_LEAST_KEPT = 0.7
 _NUCLEI_MM = 3.0, 12.0
 _DAMPING = 0.01
 _MARGIN_MM = 12.0

@@ -13,9 +13,9 @@ _NAME = "Unfiltered phase"
 _FINE_MM, _MIDDLE_MM, _BROAD_MM = 2.0, 5.0, 12.0
 # The broad field in ppm, and its ratio to the detail. No shim brings a head below the first pair,
 # and a brain's own field, with no background at all, stays above the second.
-_FLATTER_THAN_A_HEAD = 0.01, 4.0
+_FLATTER_THAN_A_HEAD = 0.015, 4.0
 _FLATTER_THAN_TISSUE = 0.0013, 0.6
-_SURELY_UNFILTERED_PPM = 0.015
+_SURELY_UNFILTERED_PPM = 0.02
 _LEAST_DETAIL_OVER_NOISE = 1.5
 _FLAT_PHASE = 0.8
 
@@ -26,9 +26,9 @@ def filter_check(sample: Sample) -> Check:
     field = np.clip(field, *np.percentile(field[sample.deep], (1, 99)))
     broad = spread(sample.smoothed(field, _BROAD_MM, sample.deep)[sample.deep])
     finding = f"the broad field varies by {broad:.2g} ppm"
-    if broad >= _SURELY_UNFILTERED_PPM or _keeps_broad_phase(sample):
+    if broad >= _SURELY_UNFILTERED_PPM:
         return Check(_NAME, broad, finding, True, "")
-    if not (_is_too_flat(sample, field, broad) and sample.is_tissue):
+    if not sample.is_tissue or not _is_too_flat(sample, field, broad) or _keeps_broad_phase(sample):
         return Check.undecided(_NAME, finding, broad)
     doubt = (
         "The phase is high-pass filtered, as SWI protocols save it, and is unfit for QSM: inside "
