@@ -152,12 +152,16 @@ def test_lost_contrast_is_measured_whether_noise_or_a_setting_causes_it():
     assert check.value == pytest.approx(kept, abs=0.15)
     assert "less smoothing" in check.doubt
     assert warned(flat) == {"Contrast kept"}
+    flatter = replace(flat, chi=flat.chi.with_data(flat.chi.data / 4))
+    assert checks(flatter)["Sign"].result == UNKNOWN
 
 
 def test_values_of_the_wrong_scale_are_named_as_such(raw_maps):
     given = replace(scaled(raw_maps, 0.1), acquisition=Acquisition(measured="total field"))
     assert warned(given) == {"Range of values"}
     assert "field map's unit" in checks(given)["Range of values"].doubt
+    noisy = replace(given, noise=given.noise.with_data(np.full_like(given.noise.data, 0.03)))
+    assert warned(noisy) == {"Field noise"}
 
 
 def test_a_field_map_is_not_blamed_for_its_echoes(raw_maps):

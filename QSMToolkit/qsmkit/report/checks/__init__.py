@@ -17,7 +17,7 @@ from qsmkit.report.checks.values import error_check, range_check
 
 __all__ = ["Assessment", "Check", "assess"]
 
-_LEAST_CONTRAST_FOR_SIGN = 0.3
+_LEAST_KEPT_FOR_SIGN, _LEAST_KEPT_FOR_RANGE = 0.3, 0.55
 
 
 @dataclass(frozen=True)
@@ -36,25 +36,28 @@ class Assessment:
 
 
 def assess(maps: ScanMaps) -> Assessment:
-    checks = (*protocol_checks(maps), *coverage_checks(maps), *_map_checks(maps))
+    checks = (*protocol_checks(maps), *_map_checks(maps))
     doubts = (check.doubt for check in checks if check.doubt and not check.passed)
     return Assessment(checks, (*maps.warnings, *doubts))
 
 
 def _map_checks(maps: ScanMaps) -> tuple[Check, ...]:
     """Causes come before their symptoms, which would otherwise each give their own advice."""
-    sample = Sample(maps)
+    sample, coverage = Sample(maps), tuple(coverage_checks(maps))
     unfiltered, direction = filter_check(sample), direction_check(sample)
     contrast = contrast_check(sample)
-    values = range_check(sample, is_smoothed=not contrast.passed)
+    kept = contrast.value if contrast.decided else 1.0
+    values = range_check(sample, is_smoothed=kept < _LEAST_KEPT_FOR_RANGE)
     sign = sign_check(sample, has_cone=direction.decided)
-    if contrast.decided and contrast.value < _LEAST_CONTRAST_FOR_SIGN:
+    if kept < _LEAST_KEPT_FOR_SIGN:
         sign = sign.set_aside("not judged on so flat a map")
     symptoms = (sign, contrast, values, error_check(maps))
     if not unfiltered.passed:
         reason = "not judged on filtered phase"
-        return unfiltered, *(check.set_aside(reason) for check in (direction, *symptoms))
+        # A filter spoils the phase near the air spaces, and the mask then loses those voxels.
+        coverage = tuple(check if check.passed else check.set_aside(reason) for check in coverage)
+        return *coverage, unfiltered, *(check.set_aside(reason) for check in (direction, *symptoms))
     if not direction.passed:
         reason = "not judged with a wrong B0 direction"
-        return unfiltered, direction, *(check.set_aside(reason) for check in symptoms)
-    return unfiltered, direction, *symptoms
+        return *coverage, unfiltered, direction, *(check.set_aside(reason) for check in symptoms)
+    return *coverage, unfiltered, direction, *symptoms

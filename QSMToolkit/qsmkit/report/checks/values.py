@@ -17,7 +17,7 @@ _MOST_STREAKING_ERRORS = 25
 
 
 def range_check(sample: Sample, *, is_smoothed: bool) -> Check:
-    """Small values are no fault in a phantom or a patch of tissue, nor a new one if smoothed."""
+    """Small values say nothing of the scale in a phantom, a patch, or a smoothed or noisy map."""
     name, maps = "Range of values", sample.maps
     mask = maps.mask.data
     deep = interior(interior(mask))
@@ -25,7 +25,8 @@ def range_check(sample: Sample, *, is_smoothed: bool) -> Check:
     values = values - np.median(values)
     spread, (low, high) = float(np.percentile(np.abs(values), 90)), _PLAUSIBLE_SPREAD_PPM
     finding = f"90% within ±{spread:.2g} ppm"
-    if spread < low and (is_smoothed or not (sample.is_tissue and sample.is_brain_sized)):
+    is_flattened = is_smoothed or spread < np.median(maps.noise.data[mask])
+    if spread < low and (is_flattened or not (sample.is_tissue and sample.is_brain_sized)):
         return Check.undecided(name, finding, spread)
     if maps.acquisition.measured == "total field":
         inputs = "the field map's unit and the field strength"
