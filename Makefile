@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+MODULES := QSMToolkit DipoleletViewer MPPCADenoise STIModule
+# SLICER is the path of a desktop. `make extension` also takes VERSION:REVISION there.
 
 .PHONY: demo test lint benchmark docs
 .PHONY: extension first-use
@@ -12,6 +14,10 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system --tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+ifneq ($(wildcard $(SLICER)),)
+	$(if $(DISPLAY),,xvfb-run -a) "$(SLICER)" --no-splash --additional-module-paths $(MODULES:%="$(CURDIR)/%") \
+		--python-script Utilities/check_desktop.py --quit
+endif
 
 .PHONY: install-check
 install-check: $(READY)
@@ -38,7 +44,7 @@ docs: $(READY)
 	xvfb-run -a -s "-screen 0 1600x1080x24" $(BIN)/python Utilities/take_screenshots.py
 
 extension:
-	$(PYTHON) Utilities/build_extension.py $(if $(SLICER),--slicer $(SLICER))
+	$(PYTHON) Utilities/build_extension.py $(if $(wildcard $(SLICER)),,$(if $(SLICER),--slicer $(SLICER)))
 
 first-use: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system --tests

@@ -30,6 +30,9 @@ class MPPCADenoise(ScriptedLoadableModule):
         shared = Path(__file__).resolve().parents[1] / "QSMToolkit"
         if (shared / "qsmkit").is_dir() and str(shared) not in sys.path:
             sys.path.append(str(shared))
+        from QSMToolkitLib import manual
+
+        parent.helpText += manual.link("tutorials/denoising.md", "Tutorial")
 
 
 class MPPCADenoiseLogic(ScriptedLoadableModuleLogic):

@@ -28,6 +28,9 @@ class QSMToolkit(ScriptedLoadableModule):
             "Each report cites the methods that it used."
         )
         slicer.app.startupCompleted.connect(_register)
+        from QSMToolkitLib import manual
+
+        parent.helpText += manual.link("tutorials/mapping.md", "Tutorial")
 
 
 def _register() -> None:

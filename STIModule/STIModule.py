@@ -34,6 +34,9 @@ class STIModule(ScriptedLoadableModule):
         shared = Path(__file__).resolve().parents[1] / "QSMToolkit"
         if (shared / "qsmkit").is_dir() and str(shared) not in sys.path:
             sys.path.append(str(shared))
+        from QSMToolkitLib import manual
+
+        parent.helpText += manual.link("tutorials/tensors.md", "Tutorial")
 
 
 class STIModuleLogic(ScriptedLoadableModuleLogic):

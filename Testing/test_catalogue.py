@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import shutil
 import tarfile
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 import build_extension
 import catalogue
 from QSMToolkitLib import MODULES
+from QSMToolkitLib.install import packages
 
 ROOT = Path(__file__).parents[1]
 
@@ -18,7 +20,8 @@ ROOT = Path(__file__).parents[1]
 @pytest.fixture
 def checkout(tmp_path):
     """The extension's description, with next to no code."""
-    for name in ("CMakeLists.txt", "QSMToolkit.json", "LICENSE", "QSMToolkit/qsmkit/_version.py"):
+    code = ("QSMToolkit/qsmkit/_version.py", catalogue.MANUAL)
+    for name in ("CMakeLists.txt", "QSMToolkit.json", "LICENSE", *code):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
     return tmp_path
@@ -58,9 +61,17 @@ def test_the_address_reaches_cmake_and_the_archives(checkout, capsys):
     icon = re.search(r'ICONURL "(.+)"', (checkout / "CMakeLists.txt").read_text())[1]
     assert icon == f"https://raw.githubusercontent.com/owner/SlicerQSMToolkit/main/{catalogue.ICON}"
     with tarfile.open(next(checkout.glob("dist/*5.12-macos*"))) as archive:
-        folder = "QSMToolkit/Slicer.app/Contents/Extensions-34700/QSMToolkit/share/Slicer-5.12"
+        folder = "QSMToolkit/Slicer.app/Contents/Extensions-34730/QSMToolkit/share/Slicer-5.12"
         described = archive.extractfile(f"{folder}/QSMToolkit.s4ext").read().decode()
     assert "homepage https://github.com/owner/SlicerQSMToolkit\n" in described
+    link = runpy.run_path(str(checkout / catalogue.MANUAL))["link"]("steps.md", "Steps")
+    assert 'href="https://github.com/owner/SlicerQSMToolkit/blob/main/docs/steps.md"' in link
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_each_modules_help_leads_to_a_page_that_exists(module):
+    (page,) = re.findall(r'manual.link\("(.*?)"', (ROOT / module / f"{module}.py").read_text())
+    assert (ROOT / "docs" / page).is_file()
 
 
 @pytest.mark.parametrize("address", ["git@github.com:owner/name", 'https://host/a")', None])
@@ -78,3 +89,8 @@ def test_two_modules_cannot_ship_one_file_name(checkout, capsys):
         (checkout / module / "Resources" / "logo.png").touch()
     assert build_extension.main([], checkout) == 2
     assert "logo.png: another module has a file of this name" in capsys.readouterr().err
+
+
+def test_the_install_dialog_names_what_onnxruntime_brings_along_on_intel_macs():
+    assert "sympy" in packages.older_onnxruntime_helpers("darwin", "x86_64")
+    assert packages.older_onnxruntime_helpers("linux", "x86_64") == ()

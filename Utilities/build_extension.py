@@ -19,6 +19,8 @@ from catalogue import NAME, ReleaseError
 ROOT = Path(__file__).resolve().parents[1]
 # On macOS the manager takes only the folder that is named after its own revision.
 REVISIONS = {"5.10": (34045,), "5.12": (34621, 34624, 34625, 34627)}
+# A patch release raises the revision by its number of commits, so the next ones are served too.
+REVISIONS_AHEAD = 64
 SYSTEMS = {"linux": ".tar.gz", "windows": ".zip", "macos": ".tar.gz"}
 
 Files = Mapping[str, bytes]
@@ -38,7 +40,9 @@ def module_files(root: Path) -> Files:
     return files
 
 
-def build(root: Path, out: Path, revisions: Mapping[str, Sequence[int]]) -> list[Path]:
+def build(
+    root: Path, out: Path, revisions: Mapping[str, Sequence[int]], ahead: int = REVISIONS_AHEAD
+) -> list[Path]:
     version = runpy.run_path(str(root / NAME / "qsmkit" / "_version.py"))["__version__"]
     modules = module_files(root)
     shared = {
@@ -50,7 +54,10 @@ def build(root: Path, out: Path, revisions: Mapping[str, Sequence[int]]) -> list
     for series, numbers in revisions.items():
         tree = _below([f"share/Slicer-{series}"], shared)
         tree |= _below([f"lib/Slicer-{series}/qt-scripted-modules"], modules)
-        bundles = [f"{NAME}/Slicer.app/Contents/Extensions-{number}/{NAME}" for number in numbers]
+        served = sorted(
+            {later for number in numbers for later in range(number, number + ahead + 1)}
+        )
+        bundles = [f"{NAME}/Slicer.app/Contents/Extensions-{number}/{NAME}" for number in served]
         for system, suffix in SYSTEMS.items():
             archives.append(out / f"{NAME}-{version}-Slicer-{series}-{system}{suffix}")
             _write(archives[-1], _below(bundles if system == "macos" else [NAME], tree))
@@ -77,11 +84,19 @@ def _write_zip(path: Path, files: Files) -> None:
 
 
 def _write_tar(path: Path, files: Files) -> None:
-    with tarfile.open(path, "w:gz", compresslevel=6) as archive:
+    """A repeated file is a hard link. The manager could not clear away a link to a folder."""
+    first: dict[tuple[str, bytes], str] = {}
+    with tarfile.open(path, "w:gz", compresslevel=6, format=tarfile.GNU_FORMAT) as archive:
         for name, data in files.items():
             member = tarfile.TarInfo(name)
-            member.size, member.mtime = len(data), int(time.time())
-            archive.addfile(member, io.BytesIO(data))
+            member.mtime = int(time.time())
+            original = first.setdefault((name.rpartition(f"/{NAME}/")[2], data), name)
+            if original == name:
+                member.size = len(data)
+                archive.addfile(member, io.BytesIO(data))
+            else:
+                member.type, member.linkname = tarfile.LNKTYPE, original
+                archive.addfile(member)
 
 
 def _release(text: str) -> tuple[str, int]:
@@ -107,7 +122,7 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> int:
         revisions[series] = (*revisions.get(series, ()), number)
     try:
         if catalogue.write_links(root):
-            print("CMakeLists.txt now has the new address. Commit it.")
+            print("CMakeLists.txt and the help links now have the new address. Commit them.")
         print(*build(root, options.out, revisions), sep="\n")
     except ReleaseError as error:
         print(error, file=sys.stderr)

@@ -9,6 +9,7 @@ from typing import Any
 
 NAME = "QSMToolkit"
 ICON = "QSMToolkit/Resources/Icons/QSMToolkit.png"
+MANUAL = "QSMToolkit/QSMToolkitLib/manual.py"
 SCREENSHOTS = ("docs/images/before-and-after.png", "docs/images/toolkit.png")
 _ADDRESS = re.compile(r"https://(?P<host>[\w.-]+)/(?P<path>[\w./-]+?)(\.git)?/?")
 
@@ -52,14 +53,19 @@ def module_names(root: Path) -> list[str]:
 
 
 def write_links(root: Path) -> bool:
-    """Bring CMakeLists.txt in line with the address, and tell whether that changed it."""
-    text = before = _cmake_text(root)
-    written = cmake_variables(root)
-    for name, link in links(read_entry(root)).items():
+    """Bring CMakeLists.txt and the help links in line with the address. Tell if they changed."""
+    entry, text, written = read_entry(root), _cmake_text(root), cmake_variables(root)
+    for name, link in links(entry).items():
         text = text.replace(f'EXTENSION_{name} "{written[name]}"', f'EXTENSION_{name} "{link}"')
-    if text != before:
-        (root / "CMakeLists.txt").write_text(text, encoding="utf-8")
-    return text != before
+    home = links(entry)["HOMEPAGE"]
+    pages = f"{home}/blob/{entry['scm_revision']}/docs" if home else ""
+    line = f'ADDRESS = "{pages}"'
+    help_code = re.sub(r"(?m)^ADDRESS = .*$", line, (root / MANUAL).read_text(encoding="utf-8"))
+    wanted = {root / "CMakeLists.txt": text, root / MANUAL: help_code}
+    changed = [path for path, new in wanted.items() if path.read_text(encoding="utf-8") != new]
+    for path in changed:
+        path.write_text(wanted[path], encoding="utf-8")
+    return bool(changed)
 
 
 def description(root: Path, version: str) -> str:

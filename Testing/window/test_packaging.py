@@ -97,7 +97,7 @@ def test_cmake_builds_installs_and_registers_every_module(tmp_path, sources):
 @pytest.fixture(scope="module")
 def archives(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
-    build_extension.build(ROOT, folder, build_extension.REVISIONS)
+    build_extension.build(ROOT, folder, build_extension.REVISIONS, ahead=1)
     assert len(list(folder.iterdir())) == 6
     return folder
 
@@ -121,7 +121,8 @@ def install_from_file(archive, folder, revisions):
 
 @pytest.mark.parametrize("system", ["linux", "windows", "macos"])
 @pytest.mark.parametrize(
-    ("series", "revisions"), [("5.10", [34045]), ("5.12", [34621, 34624, 34625, 34627])]
+    ("series", "revisions"),
+    [("5.10", [34045, 34046]), ("5.12", [34621, 34624, 34625, 34627, 34628])],
 )
 def test_an_archive_installs_and_loads(archives, sources, tmp_path, series, revisions, system):
     (archive,) = archives.glob(f"QSMToolkit-{qsmkit.__version__}-Slicer-{series}-{system}.*")

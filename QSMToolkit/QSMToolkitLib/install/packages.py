@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import platform
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +25,12 @@ class Package:
     @property
     def requirement(self) -> str:
         return f"{self.name}>={self.oldest}"
+
+
+def older_onnxruntime_helpers(system: str, processor: str) -> tuple[str, ...]:
+    """The last onnxruntime for Intel macOS, which Slicer needs there, brings more along."""
+    is_intel_mac = (system, processor) == ("darwin", "x86_64")
+    return ("sympy", "mpmath", "coloredlogs", "humanfriendly") if is_intel_mac else ()
 
 
 # numba decides which numpy it can use, and scipy must match that numpy.
@@ -49,7 +57,7 @@ OPTIONAL = (
         28,
         77,
         "MIT, BSD, Apache-2.0",
-        ("protobuf", "flatbuffers"),
+        ("protobuf", "flatbuffers", *older_onnxruntime_helpers(sys.platform, platform.machine())),
         is_suggested=True,
     ),
     Package("pyfftw", "0.15", "Faster FFTs", 3.2, 10, "GPL (for FFTW), BSD"),
