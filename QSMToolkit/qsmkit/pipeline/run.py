@@ -123,7 +123,7 @@ class Pipeline:
             mask=self._as_stored(local.mask),
             local_field=self._as_stored(local.field),
             total_field=self._as_stored(total.field),
-            noise=self._as_stored(total.noise),
+            noise=self._as_stored(field.noise),
             quality=self._as_stored(total.quality),
             brain_mask=self._as_stored(brain.mask),
             r2star=r2star and self._as_stored(r2star),
