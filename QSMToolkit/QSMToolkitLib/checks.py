@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import tempfile
+import unittest
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import slicer
+import slicer.util
 
 import qsmkit
+from qsmkit.core.orientation import aligned
 from qsmkit.core.progress import silent
 from qsmkit.worker.scans import CurrentScan
+from QSMToolkitLib.database import access
+from QSMToolkitLib.database.simulated import write_scan
 from QSMToolkitLib.rehearsal import Rehearsal, expect, map_error, rehearsing
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.examples import example_scan
@@ -56,6 +63,51 @@ def panel_maps_the_example() -> None:
         viewer = Rehearsal("DipoleletViewer")
         viewer.wait()
         expect(viewer.panel.logic.state.sources, "the viewer found no source of streaks")
+
+
+def database_gives_a_scan_and_takes_its_map() -> None:
+    """In a temporary database, with two patients."""
+    if access.current() is None:
+        raise unittest.SkipTest("this application has no DICOM database")
+    from DICOMLib import DICOMUtils
+
+    head = qsmkit.simulate_scan(voxel_size=(4, 4, 4), echo_times=[0.005, 0.012, 0.019], lesions=0)
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        DICOMUtils.TemporaryDICOMDatabase(str(Path(folder, "database"))) as database,
+        rehearsing("QSMToolkit") as user,
+    ):
+        scans = [write_scan(head.scan, Path(folder, "scans", name), name) for name in ("A", "B")]
+        DICOMUtils.importDicom(str(Path(folder, "scans")), database)
+        study = database.studyForSeries(scans[1][0])
+        DICOMUtils.loadSeriesByUID(scans[1])
+        user.wait()
+        expect(len(slicer.util.getNodesByClass(nodes.SCALAR_VOLUME)) == 1, "others loaded it too")
+        expect("Simulated B" in user.control("databaseCaption").text, "the scan is not chosen")
+        user.press("run")
+        chi, mask = map(user.panel.logic.output, ("chi", "mask"))
+        tree = slicer.mrmlScene.GetSubjectHierarchyNode()
+        above = tree.GetItemParent(tree.GetItemParent(tree.GetItemByDataNode(chi)))
+        expect(tree.GetItemUID(above, "DICOM") == study, "the map is not under its study")
+        found, inside = (nodes.reversed_axes(nodes.volume_from_node(n)) for n in (chi, mask))
+        error = qsmkit.nrmse(found.data, head.chi.data, (inside.data > 0) & (head.chi.data != 0))
+        expect(error < 100, f"the map is {error:.0f}% off the truth, as with the wrong sign")
+        for _ in range(2):
+            user.press("addToDatabase")
+            added = set(database.seriesForStudy(study)) - set(scans[1])
+            expect((len(added), database.seriesCount()) == (2, 6), "the series are not added once")
+        expect(len(database.patients()) == 2, "the series got a patient of their own")
+        series = [one for one in added if database.descriptionForSeries(one) == "QSM (ppb)"]
+        loaded = map(slicer.mrmlScene.GetNodeByID, DICOMUtils.loadSeriesByUID(series))
+        _expect_same_map(next(n for n in loaded if n.IsA(nodes.SCALAR_VOLUME)), chi, mask)
+
+
+def _expect_same_map(loaded: Any, chi: Any, mask: Any) -> None:
+    ppb, ppm, inside = map(nodes.volume_from_node, (loaded, chi, mask))
+    values = aligned(ppb.data, ppb.grid, ppm.grid)
+    expect(values is not None, "the added series lies elsewhere than the map")
+    difference = np.abs(values - 1000 * ppm.data)[inside.data > 0].max()
+    expect(difference < 0.501, f"the added series is up to {difference:.1f} ppb off the map")
 
 
 def _expect_true_map(user: Rehearsal) -> None:

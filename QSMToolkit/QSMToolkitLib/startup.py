@@ -1,5 +1,7 @@
 """What the extension registers with Slicer. Doing so twice changes nothing."""
 
+from importlib.util import find_spec
+
 import slicer
 
 from QSMToolkitLib.samples import register_samples
@@ -9,3 +11,12 @@ from QSMToolkitLib.scene.layouts import register_layouts
 def register() -> None:
     register_layouts(slicer.mrmlScene)
     register_samples()
+    _register_with_database()
+
+
+def _register_with_database() -> None:
+    # The standalone window has none, and an application built on Slicer may leave it out.
+    if find_spec("DICOMLib") is not None:
+        from QSMToolkitLib.database.plugin import register_plugin
+
+        register_plugin()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import asdict, astuple, fields
 from typing import Any
 
@@ -11,9 +12,11 @@ from qsmkit.pipeline.regions import Regions, RegionStatistics, measure_regions
 from qsmkit.report.tables import REGION_COLUMNS
 from qsmkit.report.windows import window_for
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.database import adding, hierarchy
 from QSMToolkitLib.mapping.state import STATE_VERSION, Inputs, LastRun
 from QSMToolkitLib.scene import display, nodes, segments, tables
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.scans import DATABASE
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 
@@ -72,9 +75,10 @@ class MappingLogic:
         """Update this scan's nodes. Those of an earlier scan stay in the scene as they are."""
         values, scene = result.values, self.store.scene
         is_new = self.inputs.source.identity != self.last.scan or self.output("chi") is None
+        folder = hierarchy.name_unused_anywhere(scene, "QSM results")
         self.last = LastRun(
             scan=self.inputs.source.identity,
-            folder=nodes.unused_folder_name(scene, "QSM results") if is_new else self.last.folder,
+            folder=folder if is_new else self.last.folder,
             found=tuple(values["found"]),
             verdict=values["verdict"],
             warnings=tuple(values["warnings"]),
@@ -93,9 +97,30 @@ class MappingLogic:
                 nodes.remove_volume_node(unmade)
         self._node(_REPORT, "vtkMRMLTextNode", "QSM report").SetText(values["report"])
         self.measure()
+        if (source := self.inputs.source).kind == DATABASE:
+            adding.record_origin(self._addable(), source.series, values["dicom_source"])
+            with suppress(InputError):  # The scan may have left the database during the run.
+                subject = adding.subject_of(source.series)
+                hierarchy.move_folder_to_study(scene, self.last.folder, subject)
         self.show("chi")
         if is_new:
             self.views.fit()
+
+    @property
+    def can_add_to_database(self) -> bool:
+        """Only while the map's scan is the chosen one, whose patient the panel names."""
+        is_chosen = self.inputs.source.identity == self.last.scan
+        return is_chosen and adding.has_origin(self.output("chi"))
+
+    def add_to_database(self) -> list[str]:
+        """Add the last run's maps to their scan's study, and return what to tell the user."""
+        if not self.can_add_to_database:
+            cause = "there is no map of a scan that is chosen from the DICOM database"
+            raise InputError("The results", cause, "Choose one, and press Run")
+        return adding.add_maps(self._addable())
+
+    def _addable(self) -> dict[str, Node]:
+        return {role: node for role in adding.ROLES if (node := self.output(role)) is not None}
 
     def show(self, role: str) -> None:
         """Show a result in the views; a mask as an outline over the magnitude."""

@@ -16,6 +16,7 @@ from qsmkit.pipeline.job import read_job, write_settings
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import OFF, STEPS
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.database.finding import DatabaseScan
 from QSMToolkitLib.mapping.comparing import ComparingLogic
 from QSMToolkitLib.mapping.logic import MappingLogic
 from QSMToolkitLib.mapping.state import Inputs
@@ -26,7 +27,8 @@ from QSMToolkitLib.panel.steps import StepSections
 from QSMToolkitLib.panel.sweep import SweepSection
 from QSMToolkitLib.panel.tuning import TuneSection
 from QSMToolkitLib.scene.examples import show_example_scan
-from QSMToolkitLib.scene.scans import ScanSource
+from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.scans import DATABASE, ScanSource
 from QSMToolkitLib.widgets import dialogs
 from QSMToolkitLib.widgets.basics import button, mute, release, row, single_shot_timer, text_label
 from QSMToolkitLib.widgets.jobs import JobBar
@@ -34,11 +36,14 @@ from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
 
 _VIEWER = "DipoleletViewer"
+_OUTDATED = "Press Run to bring the map up to date."
+_OTHER_SCAN = "The results are still those of another scan. Press Run to map this one."
 
 
 class ToolkitPanel:
     def __init__(self, layout: Any, logic: MappingLogic) -> None:
         self.logic = logic
+        self._is_adding = False
         self.jobs = JobBar(self._refresh)
         self._pages: tempfile.TemporaryDirectory[str] | None = None
         self._run = button(
@@ -64,11 +69,18 @@ class ToolkitPanel:
             "NIfTI maps, tables, the report, and for a DICOM scan, series for viewers in pacs.",
             self._save_results,
         )
+        self._add = button(
+            "Add to DICOM database",
+            "addToDatabase",
+            "The last run's maps, as series in the scan's study that can be sent to a PACS.",
+            self._add_to_database,
+        )
         for widget in (
             self._run,
             self.jobs.widget,
             self._verdict,
             row(self._report, self._inspect, self._save),
+            self._add,
         ):
             layout.addWidget(widget)
         self._scan = ScanSection(layout, self._on_change, self.load_example)
@@ -132,13 +144,30 @@ class ToolkitPanel:
 
     def open_scan(self, source: ScanSource) -> None:
         """Choose a scan, as a user would."""
+        if self.jobs.worker.busy and source != self.logic.inputs.source:
+            self.jobs.cancel()  # Its result would be taken for that of the new scan.
         self._scan.show(source)
         self._take_controls()
+
+    def open_from_database(self, scan: DatabaseScan, preview: Node | None) -> None:
+        source = ScanSource(kind=DATABASE, choice=scan.key, series=scan.series)
+        if source.identity != self.logic.inputs.source.identity:
+            self._drop_corrections()
+            self.open_scan(source)
+        if preview is not None:
+            self.logic.views.stop_comparing()
+            self.logic.views.show(preview)
+            self.logic.views.outline(None)
+            self.logic.views.fit()
+            self.compare.fit_timer.start()  # The views may not have their sizes yet.
+
+    def _drop_corrections(self) -> None:
+        self._steps.show(self.logic.inputs.settings.choose("import", **ImportSettings().to_dict()))
 
     def load_example(self) -> None:
         """Its phase must not be read with the corrections that another scan needed."""
         example = show_example_scan(self.logic.views, self.logic.store.scene)
-        self._steps.show(self.logic.inputs.settings.choose("import", **ImportSettings().to_dict()))
+        self._drop_corrections()
         self.open_scan(example.source)
         self.jobs.say("This is the first echo of a simulated head. Press Run to map it.")
 
@@ -180,10 +209,17 @@ class ToolkitPanel:
     def _take_controls(self) -> None:
         with self.jobs.reporting_errors():
             before, now = self.logic.inputs, self._inputs()
+            is_other = before.source.is_given() and now.source.identity != before.source.identity
+            if is_other and DATABASE in (before.source.kind, now.source.kind):
+                # Masks, regions and corrections must not pass from one patient to the next.
+                self._drop_corrections()
+                self._regions.show(Inputs())
+                now = self._inputs()
             self.logic.set_inputs(now)
             if replace(now, regions=None) != replace(before, regions=None):
                 has_map = self.logic.output("chi") is not None
-                self.jobs.say(*["Press Run to bring the map up to date."] * has_map)
+                is_of_other = now.source.series and now.source.identity != self.logic.last.scan
+                self.jobs.say(*[_OTHER_SCAN if is_of_other else _OUTDATED] * has_map)
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
                 reading = now.settings["import"].settings.to_dict()
                 self._scan.survey(
@@ -217,6 +253,17 @@ class ToolkitPanel:
             lines.append(f"The DICOM series for viewers and PACS are in {series}, with χ in ppb.")
         self.jobs.say(*lines, *(f"Warning: {text}" for text in result.values["replaced"]))
 
+    def _add_to_database(self) -> None:
+        self._is_adding = True  # The event loop turns while Slicer indexes the files.
+        self.jobs.say("Adding the maps to the DICOM database...")
+        self._refresh()
+        try:
+            with self.jobs.reporting_errors():
+                self.jobs.say(*self.logic.add_to_database())
+        finally:
+            self._is_adding = False
+            self._refresh()
+
     def _load_settings(self) -> None:
         if name := dialogs.ask_file(self._run, "Load settings", "Settings (*.json)"):
             with self.jobs.reporting_errors():
@@ -233,7 +280,7 @@ class ToolkitPanel:
                 self.jobs.say(f"Saved {path}.")
 
     def _refresh(self) -> None:
-        editable, last = self.jobs.is_free, self.logic.last
+        editable, last = self.jobs.is_free and not self._is_adding, self.logic.last
         has_map = self.logic.output("chi") is not None
         for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
             widget.enabled = editable
@@ -246,6 +293,8 @@ class ToolkitPanel:
         self._report.enabled = self.logic.output("report") is not None
         self._inspect.enabled = self.logic.output("local_field") is not None
         self._save.enabled = editable and has_map
+        self._add.visible = self.logic.inputs.source.kind == DATABASE
+        self._add.enabled = editable and self.logic.can_add_to_database
         self._verdict.text = "\n".join([last.verdict, *(f"• {text}" for text in last.warnings)])
         self._verdict.visible = has_map
 

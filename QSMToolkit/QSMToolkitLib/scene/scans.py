@@ -1,4 +1,4 @@
-"""Where a module's scan comes from: a folder, listed files, or nodes of the scene."""
+"""Where a module's scan comes from: a folder, files, the scene, or the DICOM database."""
 
 from __future__ import annotations
 
@@ -18,21 +18,27 @@ from qsmkit.io.scans.images import COMPONENTS, FIELD, natural_order
 from qsmkit.io.scans.names import parse_name
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.database.access import files_of
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.sequences import SEQUENCE, frames
 from QSMToolkitLib.scene.store import Store
 
-FOLDER, FILES, SCENE = "folder", "files", "scene"
+FOLDER, FILES, SCENE, DATABASE = "folder", "files", "scene", "database"
+_WANTED = {FOLDER: "its folder", DATABASE: "one from the list"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScanSource:
-    """`files` and `nodes` are listed by component. Typed values stay text, and 0 means unknown."""
+    """`files` and `nodes` are listed by component. Typed values stay text, and 0 means unknown.
+
+    A scan in the database is the `choice` among the scans in its `series`, which are UIDs.
+    """
 
     kind: str = FOLDER
     folder: str = ""
     choice: str = ""
+    series: tuple[str, ...] = ()
     files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     nodes: Mapping[str, tuple[Node, ...]] = field(default_factory=dict)
     echo_times: str = ""
@@ -42,6 +48,8 @@ class ScanSource:
     def is_given(self, *, phase_optional: bool = False) -> bool:
         if self.kind == FOLDER:
             return bool(self.folder)
+        if self.kind == DATABASE:
+            return bool(self.series)
         if self.kind == FILES and self._parts == {"phase"}:  # A total field, or complex voxels.
             return True
         return len(self._parts) > 1 or (phase_optional and self._parts == {"magnitude"})
@@ -67,6 +75,8 @@ class ScanSource:
         """Changes when another scan is chosen, and not when the same one is read another way."""
         if self.kind == FOLDER:
             return f"{self.folder}|{self.choice}"
+        if self.kind == DATABASE:
+            return "|".join((DATABASE, self.choice, *self.series))
         chosen = [node.GetID() for listed in self.nodes.values() for node in listed]
         return "|".join(sorted(chosen if self.kind == SCENE else sum(self.files.values(), ())))
 
@@ -80,11 +90,18 @@ class ScanSource:
         """Store the node references, and return the rest as plain data."""
         for name in COMPONENTS:
             store.set_references(f"Scan {name}", self.nodes.get(name, ()))
-        return {name: value for name, value in vars(self).items() if name != "nodes"}
+        stored = {k: value for k, value in vars(self).items() if k not in ("nodes", "series")}
+        if self.kind == DATABASE:  # In a form that earlier releases open, as no scan.
+            scan = {DATABASE: (self.choice, *self.series)}
+            stored |= {"kind": FOLDER, "folder": "", "choice": "", "files": scan}
+        return stored
 
     @classmethod
     def load(cls, stored: Mapping[str, Any], store: Store) -> ScanSource:
         source = cls(**stored)
+        if DATABASE in source.files:
+            choice, *series = source.files[DATABASE]
+            return replace(source, kind=DATABASE, choice=choice, series=tuple(series), files={})
         return replace(
             source,
             files={name: tuple(paths) for name, paths in source.files.items()},
@@ -96,7 +113,7 @@ class ScanSource:
     def parcel(self, import_settings: Mapping[str, Any], *, phase_optional: bool = False) -> Parcel:
         """The scan as the worker's `CurrentScan` takes it."""
         if not self.is_given(phase_optional=phase_optional):
-            wanted = "its folder" if self.kind == FOLDER else "its magnitude and its phase"
+            wanted = _WANTED.get(self.kind, "its magnitude and its phase")
             raise InputError("Scan", "none is chosen", f"Choose {wanted}")
         text = self.echo_times.strip() or (_recorded_times(self) if self.kind == SCENE else "")
         times, notices = parse_echo_times(text, "Echo times") if text else ((), ())
@@ -109,11 +126,14 @@ class ScanSource:
             "b0_direction": _direction(self.b0_direction),
             "settings": import_settings,
         }
+        values: dict[str, Any] = {"phase_optional": phase_optional}
         volumes: dict[str, Volume] = {}
         if self.kind == FOLDER:
             scan |= {"folder": str(_typed_path(self.folder)), "choice": self.choice or None}
         elif self.kind == FILES:
             scan |= self.files
+        elif self.kind == DATABASE:
+            scan["choice"], values["dicom_files"] = self.choice, files_of(self.series)
         elif self.lacks_acquisition and not (
             self.field_strength and ImportSettings.from_dict(import_settings).is_total_field
         ):
@@ -125,9 +145,7 @@ class ScanSource:
                 volumes |= {f"{name}-{number}": image for number, image in enumerate(images)}
                 notices += tuple(filter(None, map(_history, listed)))
         marked = [(notice, isinstance(notice, Note)) for notice in dict.fromkeys(notices)]
-        return Parcel(
-            {"scan": scan, "scan_notices": marked, "phase_optional": phase_optional}, volumes
-        )
+        return Parcel({"scan": scan, "scan_notices": marked, **values}, volumes)
 
 
 def scan_nodes(scene: Any) -> list[Node]:

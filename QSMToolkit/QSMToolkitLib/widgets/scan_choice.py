@@ -12,8 +12,10 @@ import slicer
 from qsmkit.io.scans.images import COMPONENTS, natural_order
 from qsmkit.io.scans.names import image_stem
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.database import access
 from QSMToolkitLib.scene.nodes import provenance
 from QSMToolkitLib.scene.scans import (
+    DATABASE,
     FILES,
     FOLDER,
     SCENE,
@@ -23,12 +25,14 @@ from QSMToolkitLib.scene.scans import (
 )
 from QSMToolkitLib.widgets import basics, dialogs
 from QSMToolkitLib.widgets.basics import button, line_edit, named, row, silenced
+from QSMToolkitLib.widgets.database_choice import NO_CHOICE, DatabaseChoice
 from QSMToolkitLib.widgets.jobs import JobBar
 
 _KINDS = {
     FOLDER: "A folder (DICOM, dcm2niix or BIDS)",
     FILES: "NIfTI or NRRD files",
     SCENE: "Volumes in the scene",
+    DATABASE: "The DICOM database",  # Last, since not every application has one.
 }
 _ROLES = ("not used", *COMPONENTS)
 _IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr *.hdr.gz)"
@@ -45,7 +49,6 @@ class ScanSection:
         self._roles: list[Any] = []
         self.box, layout = basics.section("Scan", parent_layout)
         self._kind = named(qt.QComboBox(), "scanKind")
-        self._kind.addItems(list(_KINDS.values()))
         self._folder = line_edit(
             "folder",
             "The folder as it left the scanner. Its subfolders are searched.",
@@ -53,6 +56,8 @@ class ScanSection:
             self._on_folder,
         )
         self._choice = basics.choice_box("scanChoice", "The scans in this folder.")
+        self._caption = basics.text_label("scanCaption")
+        self._database = DatabaseChoice(self._on_database)
         self._folder_row = row(self._folder, button("Browse...", "browse", "", self._browse))
         self._pick = button(
             "Choose files...", "chooseFiles", "All echoes of both parts.", self._pick_files
@@ -80,12 +85,15 @@ class ScanSection:
         )
         self._found = basics.text_label("found")
         layout.addRow("From", row(self._kind, basics.example_button(on_example)))
-        for widget in (self._folder_row, self._choice, self._pick, self._table):
+        for widget in (
+            *(self._folder_row, self._choice, self._caption),
+            *(self._database.widget, self._pick, self._table),
+        ):
             layout.addRow(widget)
         layout.addRow("If missing", row(self._echo_times, self._field_strength))
         layout.addRow(self._found)
         self._kind.currentIndexChanged.connect(self._on_kind)
-        self._choice.currentIndexChanged.connect(lambda: on_change())
+        self._choice.currentIndexChanged.connect(self._on_choice)
         self._field_strength.valueChanged.connect(lambda: on_change())
         self.show(ScanSource())
 
@@ -99,10 +107,13 @@ class ScanSection:
             for name in COMPONENTS
             if name in roles
         }
+        in_folder = self._keys[index] if index >= 0 else "", ()
+        choice, series = self._database.chosen if kind == DATABASE else in_folder
         return ScanSource(
             kind=kind,
             folder=self._folder.text,
-            choice=self._keys[index] if index >= 0 else "",
+            choice=choice,
+            series=series,
             files=parts if kind == FILES else {},
             nodes=parts if kind == SCENE else {},
             echo_times=self._echo_times.text,
@@ -112,14 +123,21 @@ class ScanSection:
 
     def show(self, source: ScanSource) -> None:
         with silenced(self._kind, self._field_strength):
+            has_database = access.current() is not None or source.kind == DATABASE
+            self._kind.clear()
+            self._kind.addItems([t for k, t in _KINDS.items() if k != DATABASE or has_database])
             self._kind.currentIndex = list(_KINDS).index(source.kind)
             self._field_strength.value = source.field_strength
         self._folder.text, self._echo_times.text = source.folder, source.echo_times
         self.direction.text, self._shown_folder = source.b0_direction, source.folder
-        if source.choice not in self._keys:
-            self.offer(
-                [(source.choice, "The scan chosen before")] if source.choice else [], source.choice
-            )
+        self._database.chosen = (source.choice, source.series) if source.series else NO_CHOICE
+        self._search_database()
+        choice = "" if source.kind == DATABASE else source.choice
+        if choice in self._keys:
+            with silenced(self._choice):
+                self._choice.currentIndex = self._keys.index(choice)
+        else:
+            self.offer([(choice, "The scan chosen before")] if choice else [], choice)
         parts = source.files if source.kind == FILES else source.nodes
         self._list({item: name for name, items in parts.items() for item in items}, guess=False)
 
@@ -200,11 +218,35 @@ class ScanSection:
         kind = list(_KINDS)[self._kind.currentIndex]
         self._folder_row.visible = kind == FOLDER
         self._choice.visible = kind == FOLDER and bool(self._keys)
+        self._caption.text = self._choice.currentText  # The list is too narrow for all of it.
+        self._caption.visible = kind == FOLDER and bool(self._caption.text)
+        self._database.widget.visible = kind == DATABASE
         self._pick.visible = kind == FILES
         self._table.visible = kind == SCENE or bool(self._listed)
 
+    def _search_database(self) -> None:
+        if list(_KINDS)[self._kind.currentIndex] == DATABASE:
+            self._database.search()
+        else:
+            self._database.stop()
+
     def _on_kind(self) -> None:
+        self._search_database()
         self._list({}, guess=True)
+        if self.source().kind == DATABASE:
+            self._on_database()
+        else:
+            self._on_change()
+
+    def _on_choice(self) -> None:
+        self._show_parts()
+        self._on_change()
+
+    def _on_database(self) -> None:
+        """Typed values belong to the scan before, and would override this one's headers."""
+        self._echo_times.text = self.direction.text = ""
+        with silenced(self._field_strength):
+            self._field_strength.value = 0.0
         self._on_change()
 
     def _on_folder(self) -> None:

@@ -6,6 +6,7 @@ import contextlib
 import copy
 import math
 import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -58,6 +59,10 @@ class Quantity:
     per_unit: float = 1.0
     step: float = 1.0
 
+    @property
+    def caption(self) -> str:
+        return f"{self.title} ({self.unit})"
+
 
 _CHI = {"stem": "chi", "label": "QSM", "title": "QSM", "meaning": "Magnetic susceptibility"}
 _CHI_IN_PPM = Quantity(**_CHI, unit="ppm", ucum="[ppm]", per_unit=1, step=1e-4)
@@ -73,12 +78,22 @@ FOR_VIEWERS = {
 
 @dataclass(frozen=True)
 class Series:
-    """`window` is in the volume's own unit. Voxels outside `valid` are marked as padding."""
+    """`window` is in the volume's own unit. Voxels outside `valid` are marked as padding.
+
+    A `uid` also fixes those of its images, so that a PACS knows them when they come again.
+    """
 
     quantity: Quantity
     volume: Volume
     window: tuple[float, float]
     valid: Volume | None = None
+    uid: str = ""
+    description: str = ""
+
+
+def derived_uid(*origins: str) -> str:
+    """A UID that is the same whenever its origins are."""
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, '|'.join(origins)).int}"
 
 
 def write_dicom_series(
@@ -111,12 +126,13 @@ def write_for_viewers(
 ) -> None:
     """A series of whole numbers with a plain window for each map, all in one study."""
     with quiet_pydicom():
-        study = _study(source)
+        study, known = _study(source), list(FOR_VIEWERS.values())
         for index, series in enumerate(maps):
             dataset, quantity = copy.deepcopy(study), series.quantity
-            dataset.SeriesNumber += (index + 1) * _SERIES_NUMBER_OFFSET
-            dataset.SeriesDescription = f"{quantity.title} ({quantity.unit})"
-            dataset.WindowCenterWidthExplanation = dataset.SeriesDescription
+            place = known.index(quantity) if quantity in known else index
+            dataset.SeriesNumber += (place + 1) * _SERIES_NUMBER_OFFSET
+            dataset.SeriesDescription = series.description or quantity.caption
+            dataset.WindowCenterWidthExplanation = quantity.caption
             statement = f"{quantity.meaning} in {quantity.unit}, for research"
             dataset.DerivationDescription = dataset.ImageComments = statement
             share = portion(progress, index / len(maps), (index + 1) / len(maps))
@@ -150,12 +166,13 @@ def _write(
     paths = [folder / f"{quantity.stem}_{number:04d}.dcm" for number in numbers]
     protect_inputs(paths, [source])
     _describe_series(dataset, quantity)
+    dataset.SeriesInstanceUID = series.uid or uid.generate_uid(prefix=None)
     _describe_pixels(dataset, values, affine)
     _describe_values(dataset, series, steps * quantity.step)
     with staged_outputs(folder) as staging:
         for index, path in enumerate(paths):
             progress(index / len(paths), "Writing DICOM")
-            dataset.SOPInstanceUID = uid.generate_uid(prefix=None)
+            dataset.SOPInstanceUID = derived_uid(dataset.SeriesInstanceUID, str(index))
             dataset.InstanceNumber = index + 1
             dataset.ImagePositionPatient = _decimals(affine[:3] @ (0, 0, index, 1))
             dataset.PixelData = stored[..., index].T.tobytes()
@@ -222,7 +239,6 @@ def _describe_series(dataset: Dataset, quantity: Quantity) -> None:
     dataset.SOPClassUID = uid.MRImageStorage
     dataset.Modality = "MR"
     dataset.ImageType = ["DERIVED", "SECONDARY", "OTHER", quantity.label]
-    dataset.SeriesInstanceUID = uid.generate_uid(prefix=None)
     if not dataset.get("BodyPartExamined"):
         dataset.Laterality = None  # The standard wants it of a part that may be one of a pair.
     dataset.SeriesDate = dataset.ContentDate = now.strftime("%Y%m%d")

@@ -23,7 +23,6 @@ from qsmkit.pipeline.regions import RegionStatistics
 from qsmkit.report.acquisition import bids_entries
 from qsmkit.report.checks import Assessment
 from qsmkit.report.tables import write_regions, write_sources
-from qsmkit.report.windows import window_for
 
 REPORT, PROVENANCE = "report.html", RECORDS["run"]
 DICOM_FOLDER, PACS_FOLDER = "dicom", "pacs"
@@ -139,14 +138,11 @@ class ResultFolder:
 
 def _write_dicom(maps: ScanMaps, source: Path | None, folder: Path, progress: Progress) -> None:
     from qsmkit.io import dicom_export
+    from qsmkit.report.viewers import viewer_series
 
     share = portion(progress, 0, 0.3)
     dicom_export.write_dicom_series(maps.chi, source, folder / DICOM_FOLDER, progress=share)
-    shown = []
-    for role, valid in (("chi", maps.mask), ("r2star", maps.brain_mask)):
-        if (volume := getattr(maps, role)) is not None:
-            window = window_for(role, volume.data[maps.mask.data])
-            shown.append(dicom_export.Series(dicom_export.FOR_VIEWERS[role], volume, window, valid))
+    shown = viewer_series({output.role: volume for output, volume in maps.volumes().items()})
     dicom_export.write_for_viewers(shown, source, folder / PACS_FOLDER, portion(progress, 0.3, 1))
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qsmkit.core.errors import InputError
 from qsmkit.core.progress import Progress, portion, silent
@@ -19,6 +20,9 @@ from qsmkit.report.checks import assess
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.scans import CURRENT, request_in
 
+if TYPE_CHECKING:
+    from qsmkit.io.scans.candidates import ScanCandidate
+
 
 def survey(job: Parcel, progress: Progress) -> Parcel:
     """The scans in a folder, and what was found in the chosen one or why it cannot be read."""
@@ -27,9 +31,7 @@ def survey(job: Parcel, progress: Progress) -> Parcel:
         from qsmkit.io.scans.reading import find_scans
 
         scans = find_scans(Path(folder), portion(progress, 0, 0.3))
-        answer["scans"] = [
-            (scan.key, f"{scan.summary} [{scan.path.relative_to(folder)}]") for scan in scans
-        ]
+        answer["scans"] = _listed(scans, Path(folder))
         keys = [scan.key for scan in scans if scan.key == job.values["scan"]["choice"]]
         keys += [scan.key for scan in scans if scan.is_default]
         if scans and not keys:
@@ -43,6 +45,16 @@ def survey(job: Parcel, progress: Progress) -> Parcel:
     except InputError as error:
         answer["problem"] = str(error)
     return Parcel(answer)
+
+
+def _listed(scans: Sequence[ScanCandidate], folder: Path) -> list[tuple[str, str]]:
+    """Each key with a line for the screen, which begins with the patient where there is one."""
+    from qsmkit.io.scans.subjects import captions, read_subject
+
+    dicom = {scan.key: read_subject(scan.path) for scan in scans if scan.kind == "DICOM"}
+    whose = dict(zip(dicom, captions(list(dicom.values())), strict=True))
+    lines = {scan.key: f"{scan.summary} [{scan.path.relative_to(folder)}]" for scan in scans}
+    return [(key, f"{whose[key]}, {line}" if key in whose else line) for key, line in lines.items()]
 
 
 def run(job: Parcel, progress: Progress) -> Parcel:
@@ -62,6 +74,7 @@ def run(job: Parcel, progress: Progress) -> Parcel:
         "reference": asdict(maps.reference),
         "echo_times": maps.echo_times,
         "field_strength": maps.field_strength,
+        "dicom_source": str(pipeline.scan.dicom_source or ""),
     }
     return Parcel(values, {output.role: volume for output, volume in maps.volumes().items()})
 

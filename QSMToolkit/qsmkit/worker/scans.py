@@ -16,11 +16,14 @@ from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.worker.exchange import Parcel
 
+_ENTRIES = ("scan", "dicom_files", "scan_notices", "phase_optional")
+
 
 class CurrentScan:
     """A job names its scan in `values["scan"]`, as a `ScanRequest` in plain data.
 
     One that names no files brings its images as the volumes "magnitude-0", "phase-0" and so on.
+    One from a DICOM database lists its files in `values["dicom_files"]`.
     `values["scan_notices"]` say how its typed values were read, each with whether it is a note.
     """
 
@@ -32,7 +35,7 @@ class CurrentScan:
     def echoes(self, job: Parcel, progress: Progress) -> Scan | Magnitudes:
         """Magnitudes alone are accepted where `values["phase_optional"]` is set."""
         images = [v for role, v in job.volumes.items() if role.split("-")[0] in COMPONENTS]
-        entries = [job.values.get(name) for name in ("scan", "scan_notices", "phase_optional")]
+        entries = [job.values.get(name) for name in _ENTRIES]
         named = json.dumps(entries), fingerprint(*images)
         if self._scan is None or self._key != (named, _stamps(self._scan)):
             self._scan = self._pipeline = None  # Frees their memory before the next is read.
@@ -51,7 +54,7 @@ CURRENT = CurrentScan()
 
 
 def request_in(job: Parcel) -> ScanRequest | None:
-    """None for a scan that came from the scene."""
+    """None for a scan that came from the scene or from a DICOM database."""
     entries = job.values["scan"]
     on_disk = entries.get("folder") or any(entries.get(name) for name in COMPONENTS)
     return ScanRequest.from_dict(entries) if on_disk else None
@@ -63,6 +66,10 @@ def _read(job: Parcel, progress: Progress) -> Scan | Magnitudes:
 
         read = reading.read_echoes if job.values.get("phase_optional") else reading.read_scan
         scan = read(request, progress)
+    elif files := job.values.get("dicom_files"):
+        from qsmkit.io.scans.listed_dicom import read_listed_dicom
+
+        scan = read_listed_dicom(list(map(Path, files)), job.values["scan"], progress)
     else:
         scan = _from_scene(job, progress)
     typed = (Note(text) if is_note else text for text, is_note in job.values["scan_notices"])

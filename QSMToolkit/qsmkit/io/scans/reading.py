@@ -66,6 +66,11 @@ def read_checked_scan(
     return _read(request, selection, portion(progress, 0.3, 1), check), found
 
 
+def read_candidate(candidate: ScanCandidate, request: ScanRequest, progress: Progress) -> Scan:
+    """Read a scan that was found already. Only the request's values and settings count."""
+    return _read(request, _Selection(candidate.images, candidate, is_whole=True), progress)
+
+
 def read_echoes(request: ScanRequest, progress: Progress = silent) -> Scan | Magnitudes:
     """Like `read_scan`, but magnitudes that have no phase beside them are read too."""
     selection = _select(request, portion(progress, 0, 0.3), needs_phase=False)
