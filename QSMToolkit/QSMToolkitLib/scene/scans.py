@@ -157,13 +157,15 @@ def scan_nodes(scene: Any) -> list[Node]:
                 node.GetNumberOfDataNodes() and node.GetNthDataNode(0).IsA(nodes.SCALAR_VOLUME)
             )
         is_proxy = node.GetAttribute("Sequences.BaseName") is not None
-        return not (node.IsA(nodes.LABEL_MAP) or is_proxy or nodes.provenance(node))
+        is_ours = nodes.provenance(node) or node in covers
+        return not (node.IsA(nodes.LABEL_MAP) or is_proxy or is_ours)
 
     found = [
         n
         for kind in (nodes.SCALAR_VOLUME, SEQUENCE)
         for n in slicer.util.getNodesByClass(kind, scene)
     ]
+    covers = [node.GetNodeReference(nodes.COVER) for node in found]
     return sorted(filter(is_image, found), key=lambda node: natural_order(node.GetName()))
 
 
