@@ -11,10 +11,11 @@ from QSMToolkitLib.scene.layouts import register_layouts
 def register() -> None:
     register_layouts(slicer.mrmlScene)
     register_samples()
-    _register_with_database()
+    register_with_database()
 
 
-def _register_with_database() -> None:
+def register_with_database() -> None:
+    """Best done before any panel is built, since the DICOM module lists its plugins only once."""
     # The standalone window has none, and an application built on Slicer may leave it out.
     if find_spec("DICOMLib") is not None:
         from QSMToolkitLib.database.plugin import register_plugin

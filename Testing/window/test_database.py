@@ -122,6 +122,8 @@ def test_ordinary_series_are_neither_offered_nor_opened(database, tmp_path, monk
     opened, read_frames = [], finding.read_frames
     monkeypatch.setattr(finding, "read_frames", lambda p: opened.append(p) or read_frames(p))
     assert not offers_for(database.link(tmp_path), database.selection(["2.25.2"]))
+    assert not opened
+    assert len(offers_for(database, database.selection())) == 2
     assert sorted(opened) == sorted(scan)
 
 

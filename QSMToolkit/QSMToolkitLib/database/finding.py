@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from qsmkit.io.dicom_export import MANUFACTURER
 from qsmkit.io.scans.candidates import ScanCandidate, pair_series
 from qsmkit.io.scans.dicom_frames import Frame, read_frames
 from qsmkit.io.scans.dicom_series import dicom_series
@@ -51,24 +52,24 @@ class Finder:
     def scans_with(self, database: Database, series: Sequence[str]) -> list[DatabaseScan]:
         """Those that any of these series is a part of."""
         echoes = (one for one in series if _is_gradient_echo(database, database.files_in(one)))
-        studies = dict.fromkeys(map(database.study_of, echoes))
+        studies = [
+            study
+            for study in dict.fromkeys(map(database.study_of, echoes))
+            if _worth_opening(database, study).keys() & set(series)
+        ]
         found = (scan for study in studies for scan in self.search(database, study))
         return [scan for scan in found if scan and set(scan.series) & set(series)]
 
     def search(self, database: Database, study: str) -> Iterator[DatabaseScan | None]:
         """A study's scans. None comes between them, wherever the caller may pause."""
-        files = {series: database.files_in(series) for series in database.series_in(study)}
-        # A linked disk may be away at one time, and back at the next.
-        present = [
-            tuple(listed) for listed in files.values() if listed and Path(listed[0]).exists()
-        ]
-        state = hash((study, *present))
+        files = _worth_opening(database, study)
+        state = hash((study, *map(tuple, files.values())))
         yield None
         if state not in self._known:
             frames: list[Frame] = []
             owners: dict[Path, str] = {}
-            for series in _worth_opening(database, files):
-                for path in map(Path, sorted(files[series])):
+            for series, listed in files.items():
+                for path in map(Path, sorted(listed)):
                     frames += read_frames(path) or []
                     owners[path] = series
                     yield None
@@ -83,15 +84,17 @@ class Finder:
 FINDER = Finder()
 
 
-def _worth_opening(database: Database, files: dict[str, Sequence[str]]) -> list[str]:
+def _worth_opening(database: Database, study: str) -> dict[str, Sequence[str]]:
     """The series that may hold phase, and those of their size, which may hold its magnitude."""
+    files = {series: database.files_in(series) for series in database.series_in(study)}
     sizes = {
         series: {database.value(listed[0], tag) for tag in (tags.ROWS, tags.COLUMNS)}
         for series, listed in files.items()
         if _is_gradient_echo(database, listed)
+        and database.value(listed[0], tags.MAKER) != MANUFACTURER
     }
     wanted = [size for series, size in sizes.items() if _may_hold_phase(database, files[series])]
-    return [series for series, size in sizes.items() if size in wanted]
+    return {series: files[series] for series, size in sizes.items() if size in wanted}
 
 
 def _is_gradient_echo(database: Database, files: Sequence[str]) -> bool:

@@ -218,7 +218,7 @@ class ToolkitPanel:
             self.logic.set_inputs(now)
             if replace(now, regions=None) != replace(before, regions=None):
                 has_map = self.logic.output("chi") is not None
-                is_of_other = now.source.series and now.source.identity != self.logic.last.scan
+                is_of_other = now.source.identity != self.logic.last.scan
                 self.jobs.say(*[_OTHER_SCAN if is_of_other else _OUTDATED] * has_map)
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
                 reading = now.settings["import"].settings.to_dict()

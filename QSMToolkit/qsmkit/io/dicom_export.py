@@ -23,7 +23,7 @@ from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 
-_MANUFACTURER = "QSM Toolkit"
+MANUFACTURER = "QSM Toolkit"
 _SLICE_NAME = re.compile(r"[a-z0-9]+_\d{4,}\.dcm")
 _LARGEST_STORED, _PADDING = 32767, -32768
 _SERIES_NUMBER_OFFSET = 10_000
@@ -146,7 +146,7 @@ def own_slices(folder: Path) -> list[Path]:
         # pydicom raises many unrelated types for a damaged header.
         with quiet_pydicom(), contextlib.suppress(Exception):
             is_named = _SLICE_NAME.fullmatch(path.name) and is_dicom(path)
-            if is_named and read_dicom_header(path).get("Manufacturer") == _MANUFACTURER:
+            if is_named and read_dicom_header(path).get("Manufacturer") == MANUFACTURER:
                 found.append(path)
     return found
 
@@ -244,7 +244,7 @@ def _describe_series(dataset: Dataset, quantity: Quantity) -> None:
     dataset.SeriesDate = dataset.ContentDate = now.strftime("%Y%m%d")
     dataset.SeriesTime = dataset.ContentTime = now.strftime("%H%M%S")
     # Under the scanner's name, readers would apply that maker's private scaling rules.
-    dataset.Manufacturer = _MANUFACTURER
+    dataset.Manufacturer = MANUFACTURER
     dataset.SoftwareVersions = __version__
     dataset.ScanningSequence, dataset.SequenceVariant = "GR", "NONE"
     dataset.EchoTime = dataset.EchoTrainLength = None
