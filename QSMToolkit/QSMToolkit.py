@@ -28,8 +28,9 @@ class QSMToolkit(ScriptedLoadableModule):
             "Each report cites the methods that it used."
         )
         slicer.app.startupCompleted.connect(_register)
-        from QSMToolkitLib import manual
+        from QSMToolkitLib import manual, startup
 
+        startup.register_with_database()
         parent.helpText += manual.link("tutorials/mapping.md", "Tutorial")
 
 
@@ -74,7 +75,7 @@ class QSMToolkitWidget(ScriptedLoadableModuleWidget):
 
 
 class QSMToolkitTest(ScriptedLoadableModuleTest):
-    """Only the last test needs more than Slicer's own packages."""
+    """Only the last two tests need more than Slicer's own packages."""
 
     def test_computesAMapByDivision(self) -> None:
         from QSMToolkitLib import checks
@@ -90,3 +91,8 @@ class QSMToolkitTest(ScriptedLoadableModuleTest):
         from QSMToolkitLib import checks
 
         checks.panel_maps_the_example()
+
+    def test_usesTheDicomDatabase(self) -> None:
+        from QSMToolkitLib import checks
+
+        checks.database_gives_a_scan_and_takes_its_map()
