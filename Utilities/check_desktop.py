@@ -14,6 +14,7 @@ import traceback
 import unittest
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import slicer
 import slicer.util
@@ -48,13 +49,32 @@ def self_tests(module: str) -> Iterator[Check]:
             yield f"{module}: {name.removeprefix('test_')}", getattr(case(name), name)
 
 
+def complaints() -> list[str]:
+    """The errors and warnings in Slicer's log. The standalone window keeps none."""
+    if not hasattr(slicer.app, "errorLogModel"):
+        return []
+    slicer.app.processEvents()
+    lines = Path(slicer.app.errorLogModel().filePath).read_text("utf-8", "replace").splitlines()
+    return [line for line in lines if line.startswith(("[WARN", "[ERROR", "[CRIT", "[FATAL"))]
+
+
+def expect_clean_log(logged_before: int) -> None:
+    if not hasattr(slicer.app, "errorLogModel"):
+        raise unittest.SkipTest("only the desktop keeps a log")
+    if new := complaints()[logged_before:]:
+        raise AssertionError(f"there are {len(new)}, starting with {new[0]}")
+
+
 def all_checks() -> Iterator[Check]:
+    logged_before = len(complaints())
     yield "The extension is installed", partial(importlib.import_module, "QSMToolkitLib")
     if "QSMToolkitLib" in sys.modules:
         yield "Sample Data has the simulated head", load_sample_data
         for module in sys.modules["QSMToolkitLib"].MODULES:
             yield f"{module}: opens", partial(open_panel, module)
             yield from self_tests(module)
+        yield from importlib.import_module("QSMToolkitLib.scene_checks").CHECKS.items()
+    yield "Slicer logged no error or warning meanwhile", partial(expect_clean_log, logged_before)
 
 
 def verdict_of(title: str, check: Callable[[], object]) -> str:

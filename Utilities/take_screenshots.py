@@ -1,142 +1,155 @@
-"""Writes the pictures in docs/images, by following the tutorials. It needs a display."""
+"""Writes the pictures in docs/images, by following the tutorials in the Slicer desktop.
+
+    Slicer --python-script take_screenshots.py
+
+It needs a screen of 1600 x 1040, and the worker's packages installed.
+It quits afterwards, with status 1 on failure. Slicer needs this file to be ASCII.
+"""
 
 import os
-from functools import partial
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from PIL import Image
-from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QComboBox, QWidget
+import qt
+import slicer
+import slicer.util
+from PIL import Image, ImageOps
 
-from qsmkit_standalone.application import start
-from qsmkit_standalone.binding.proxy import to_qt
-from qsmkit_standalone.window import MainWindow
+from QSMToolkitLib.install.dialog import InstallDialog
+from QSMToolkitLib.rehearsal import Rehearsal, rehearsing
+from QSMToolkitLib.scene.examples import example_scan
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+_WINDOW_PIXELS, _PANEL_PIXELS = (1600, 1040), 520
 
 
-def capture(window: MainWindow, name: str) -> None:
-    settle(window)
-    save(window.screen().grabWindow(window.winId()), name)
-
-
-def save(picture: Any, name: str) -> None:
+def save(window: Any, name: str) -> None:
+    pause()
     path = IMAGES / f"{name}.png"
-    picture.save(str(path))
-    Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
-        path, optimize=True
-    )
+    window.grab().save(str(path))
+    # Six bits a channel keep the file small. A palette would go to the window's gradients.
+    ImageOps.posterize(Image.open(path).convert("RGB"), 6).save(path, optimize=True)
 
 
-def settle(window: MainWindow) -> None:
-    QTest.qWait(200)
-    while any(widget.panel.jobs.busy for widget in window.modules.widgets.values()):
-        QTest.qWait(100)
-    QTest.qWait(1500)
+def pause() -> None:
+    """For timers, thumbnails and drawing."""
+    end = time.monotonic() + 1.5
+    while time.monotonic() < end:
+        slicer.app.processEvents()
+        time.sleep(0.01)
 
 
-def control(window: MainWindow, name: str) -> Any:
-    return window.modules.page.findChild(QWidget, name)
+def capture(user: Rehearsal, name: str, *, at_end: bool = False) -> None:
+    """With the panel scrolled to its start or its end."""
+    user.wait()
+    area = user.control("loadExample")
+    while not area.inherits("QScrollArea"):
+        area = area.parent()
+    area.verticalScrollBar().value = area.verticalScrollBar().maximum if at_end else 0
+    save(slicer.util.mainWindow(), name)
 
 
-def press(window: MainWindow, *names: str) -> None:
-    for name in names:
-        control(window, name).click()
-        settle(window)
+def choose(user: Rehearsal, name: str, text: str) -> None:
+    box = user.control(name)
+    box.currentText = text
+    box.activated(box.currentIndex)  # Some boxes heed only a user's choice.
+    user.wait()
 
 
-def open_example(window: MainWindow, module: str) -> None:
-    window.session.scene.Clear(0)
-    window.modules.select(module)
-    settle(window)
-    press(window, "loadExample")
+@contextmanager
+def example_in(module: str) -> Iterator[Rehearsal]:
+    with rehearsing(module) as user:
+        slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
+        pause()
+        user.press("loadExample")
+        yield user
 
 
-def tune_and_compare(window: MainWindow) -> None:
-    find = partial(control, window)
-
-    def open_only(*titles: str) -> None:
-        for title in ("Scan", "Tune", "Sweep", "Compare"):
-            find(title).collapse(title not in titles)
-        settle(window)
-        bar = window.modules.page.verticalScrollBar()
-        bar.setValue(bar.maximum())
-
-    press(window, "solve", "sweep")
-    open_only("Tune", "Sweep")
-    capture(window, "tuning")
-    for method in ("tkd", "tv", "auto"):
-        find("tune.method").setCurrentText(method)
-        settle(window)
-        find("keep").click()
-    find("truth").findChild(QComboBox).setCurrentText("Example truth")
-    find("compareMaps").click()
-    open_only("Compare")
-    capture(window, "compare")
+def mapping() -> None:
+    with example_in("QSMToolkit") as user:
+        capture(user, "example")
+        user.press("run")
+        capture(user, "toolkit")
+        for section, button in (("Tune", "solve"), ("Sweep", "sweep")):
+            user.expand(section)
+            user.press(button)
+        capture(user, "tuning", at_end=True)
+        user.expand("Compare")
+        for method in ("tkd", "tv", "auto"):
+            choose(user, "tune.method", method)
+            user.press("keep")
+        user.control("truth").setCurrentNodeID(example_scan(slicer.mrmlScene).chi.GetID())
+        user.press("compareMaps")
+        for section in ("Tune", "Sweep"):
+            user.control(section).collapsed = True
+        capture(user, "compare", at_end=True)
 
 
-def mapping(window: MainWindow) -> None:
-    open_example(window, "QSMToolkit")
-    capture(window, "example")
-    press(window, "run")
-    capture(window, "toolkit")
-    tune_and_compare(window)
+def streaks() -> None:
+    with example_in("DipoleletViewer") as user:
+        while user.panel.logic.bands.outdated(user.panel.logic.state):
+            pause()
+        capture(user, "bands")
+        user.press("reconstruct")
+        capture(user, "before-and-after", at_end=True)
 
 
-def streaks(window: MainWindow) -> None:
-    open_example(window, "DipoleletViewer")
-    capture(window, "bands")
-    press(window, "reconstruct")
-    capture(window, "before-and-after")
+def denoise() -> None:
+    with example_in("MPPCADenoise") as user:
+        user.control("echo").value = user.control("echo").maximum
+        user.wait()
+        user.press("run")
+        user.control("Scan").collapsed = True
+        capture(user, "denoise")
+        user.press("show.r2star")
+        capture(user, "r2star")
 
 
-def denoise(window: MainWindow) -> None:
-    open_example(window, "MPPCADenoise")
-    control(window, "echo").setValue(control(window, "echo").maximum())
-    settle(window)
-    press(window, "run")
-    control(window, "Scan").collapse(True)
-    capture(window, "denoise")
-    press(window, "show.r2star")
-    capture(window, "r2star")
+def tensors() -> None:
+    with example_in("STIModule") as user:
+        user.press("run")
+        capture(user, "tensors")
+        choose(user, "tensor.method", "least-squares")
+        user.press("run")
+        choose(user, "beside", "deepsti")
+        user.control("Method").collapsed = True
+        capture(user, "tensors-compared")
 
 
-def tensors(window: MainWindow) -> None:
-    open_example(window, "STIModule")
-    press(window, "run")
-    capture(window, "tensors")
-    control(window, "tensor.method").setCurrentText("least-squares")
-    control(window, "beside").setCurrentText("deepsti")
-    control(window, "Method").collapse(True)
-    press(window, "run")
-    capture(window, "tensors-compared")
-
-
-def install_dialog(window: MainWindow) -> None:
-    from QSMToolkitLib.install.dialog import InstallDialog  # It needs the window's `qt`.
-
+def install_dialog() -> None:
     # So that the picture shows no path of this machine.
     with mock.patch.dict(os.environ, QSMKIT_CACHE="~/.cache/qsmkit"):
-        dialog = InstallDialog(None, lambda _: None)
+        dialog = InstallDialog(slicer.util.mainWindow(), lambda _: None)
         dialog.offer("")
-    settle(window)
-    save(to_qt(dialog.widget).grab(), "install")
+    save(dialog.widget, "install")
     dialog.decline()
 
 
-def take_all() -> None:
-    window = start()
-    mapping(window)
-    streaks(window)
-    denoise(window)
-    tensors(window)
-    install_dialog(window)
-    window.close()
-    window.session.close()
+def arrange_window() -> None:
+    window = slicer.util.mainWindow()
+    window.setGeometry(0, 0, *_WINDOW_PIXELS)
+    slicer.util.setDataProbeVisible(False)
+    panel = slicer.util.findChild(window, "PanelDockWidget")
+    window.resizeDocks([panel], [_PANEL_PIXELS], qt.Qt.Horizontal)
+    slicer.util.setStatusBarVisible(False)
+    qt.QCursor.setPos(_WINDOW_PIXELS[0] - 1, 0)
+
+
+def main() -> None:
+    try:
+        for step in (arrange_window, mapping, streaks, denoise, tensors, install_dialog):
+            step()
+    except Exception:  # Slicer would print it, and stay open.
+        traceback.print_exc()
+        slicer.util.exit(1)
+    else:
+        slicer.util.exit(0)
 
 
 if __name__ == "__main__":
-    IMAGES.mkdir(exist_ok=True)
-    take_all()
+    main()

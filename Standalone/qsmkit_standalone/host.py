@@ -6,9 +6,10 @@ import importlib
 import runpy
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType, SimpleNamespace
 from typing import Any
 
 import slicer
@@ -38,13 +39,20 @@ class ModuleDescription:
 class _Application:
     """`slicer.app`."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, session: Session, views: Mapping[str, Any]) -> None:
+        self._session, self._views = session, views
+        self.aboutToQuit = from_qt(QApplication.instance()).aboutToQuit
         self.focusChanged = from_qt(QApplication.instance()).focusChanged
         self.startupCompleted = PythonSignal(QApplication.instance())
 
     def applicationLogic(self) -> Any:
         return self._session.logic
+
+    def layoutManager(self) -> Any:
+        return SimpleNamespace(sliceWidget=self._views.get)
+
+    def focusWidget(self) -> Any:
+        return from_qt(QApplication.focusWidget())
 
     def processEvents(self) -> None:
         QApplication.processEvents()
@@ -53,14 +61,14 @@ class _Application:
         return "--testing" in sys.argv
 
 
-def install(session: Session) -> None:
+def install(session: Session, views: Mapping[str, Any] = MappingProxyType({})) -> None:
     sys.modules["qt"] = qt
     from qsmkit_standalone.binding import ctk, qmrml  # They are written against `qt`.
 
     sys.modules["ctk"] = ctk
     sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
     slicer.qMRMLNodeComboBox = qmrml.qMRMLNodeComboBox
-    slicer.app = _Application(session)
+    slicer.app = _Application(session, views)
     sys.modules["SampleData"] = sample_data
     slicer.util.exit = QApplication.exit
     slicer.util.setPythonConsoleVisible = lambda visible: None  # The terminal is the console.

@@ -63,6 +63,10 @@ class Session:
             self.scene, self.scene.NodeAboutToBeRemovedEvent, self._remove_hierarchy_item
         )
 
+        self._observations.add_for_node(
+            self.scene, self.scene.NodeAddedEvent, self._add_hierarchy_item
+        )
+
         self.slice_logics: dict[str, Any] = {}
         self._layout_logic = slicer.vtkMRMLLayoutLogic()
         self._layout_logic.SetMRMLScene(self.scene)
@@ -127,6 +131,12 @@ class Session:
         # VTK would otherwise call back into objects that Python is tearing down.
         self._observations.clear()
         self._folder.cleanup()
+
+    def _add_hierarchy_item(self, node: nodes.Node) -> None:
+        """On the desktop, a new volume is at the hierarchy's top level at once."""
+        if node.IsA("vtkMRMLVolumeNode") and not self.scene.IsBatchProcessing():
+            hierarchy = self.scene.GetSubjectHierarchyNode()
+            hierarchy.CreateItem(hierarchy.GetSceneItemID(), node)
 
     def _remove_hierarchy_item(self, node: nodes.Node) -> None:
         """On the desktop, the subject hierarchy's Qt plug-ins do this."""

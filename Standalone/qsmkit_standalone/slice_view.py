@@ -13,6 +13,7 @@ from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
 _DISPLAYABLE_MANAGERS = (
     "vtkMRMLCrosshairDisplayableManager",
     "vtkMRMLColorLegendDisplayableManager",
+    "vtkMRMLScalarBarDisplayableManager",  # It holds the window/level tool.
 )
 
 
@@ -67,6 +68,12 @@ class SliceView(QWidget):
         window.GetInteractor().AddObserver("ConfigureEvent", self._on_resize)
         self.canvas.Initialize()
         self._connect_image()
+
+    def sliceView(self) -> SliceView:
+        return self
+
+    def displayableManagerByClassName(self, name: str) -> Any:
+        return self._managers.GetDisplayableManagerByClassName(name)
 
     def release(self) -> None:
         self._redraw_timer.stop()

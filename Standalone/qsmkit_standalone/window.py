@@ -33,7 +33,7 @@ from QSMToolkitLib.scene import nodes
 _PANEL_PIXELS = 520
 _VOLUME_FILES = "Volumes (*.nii.gz *.nii *.nrrd)"
 _SCENE_FILES = "Scenes (*.mrb)"
-_MOUSE_HELP = "Wheel: slices.  Right-drag: zoom.  Shift-drag: pan.  Arrow keys: bands."
+_MOUSE_HELP = "Wheel: slices.  Right-drag: zoom.  Shift-drag: pan."
 
 
 class MainWindow(QMainWindow):
@@ -41,7 +41,7 @@ class MainWindow(QMainWindow):
         super().__init__()
         self.session = session
         self.views: dict[str, Any] = {}
-        host.install(session)
+        host.install(session, self.views)
         self.modules = Modules()
         self.setWindowTitle("QSM Toolkit")
 

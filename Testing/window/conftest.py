@@ -60,9 +60,7 @@ def user(window, module, monkeypatch, capfd):
     user.settle()
     if failures:
         raise failures[0]
-    logged = [line for line in capfd.readouterr().err.splitlines() if "ERR|" in line]
-    # Slicer logs this one whenever it reads a scene that has an oblique view.
-    assert not [line for line in logged if "preset name: Reformat" not in line]
+    assert not [line for line in capfd.readouterr().err.splitlines() if "ERR|" in line]
 
 
 @pytest.fixture

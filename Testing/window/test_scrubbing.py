@@ -57,9 +57,9 @@ def test_sliders_and_arrows_scrub_without_an_fft_or_moving_the_views(opened, mon
     for focus, key, name in [
         (opened.find("scale"), "Down", "j1 m1"),
         (opened.find("showBands"), "Right", "j2 m1"),
-        (opened.window.views["Green"].canvas, "Right", "j3 m1"),
-        (opened.window.views["Green"].canvas, "Right", "coarse"),
-        (opened.window.views["Green"].canvas, "Right", "coarse"),
+        (opened.find("showBands"), "Right", "j3 m1"),
+        (opened.find("scale"), "Right", "coarse"),
+        (opened.find("scale"), "Right", "coarse"),
         (opened.find("lock"), "Left", "j3 m1"),
         (opened.find("angle"), "Up", "j3 m0"),
         (opened.find("echoTime"), "Left", "j3 m0"),
@@ -69,6 +69,15 @@ def test_sliders_and_arrows_scrub_without_an_fft_or_moving_the_views(opened, mon
         assert all(name in opened.shown(view).GetName() for view in ("Red", "Green", "Yellow"))
     np.testing.assert_array_equal(opened.geometry("Green"), geometry)
     assert np.abs(opened.pixels("Green") - first).mean() > 5
+
+
+def test_a_slice_view_keeps_its_arrow_keys(opened):
+    band, offset = opened.logic.state.band, opened.slice_node("Green").GetSliceOffset()
+    canvas = opened.window.views["Green"].canvas
+    canvas.setFocus()
+    opened.press("Right")
+    assert opened.logic.state.band == band
+    assert opened.slice_node("Green").GetSliceOffset() != offset
 
 
 def test_locking_keeps_one_colour_scale(opened):

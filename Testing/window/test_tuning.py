@@ -180,6 +180,9 @@ def test_the_profile_follows_the_slices_or_a_line_and_another_grid_is_reported(t
     tuning.settle()
     drawn = tuning.panel.compare.plot.series[1]
     assert np.allclose(drawn.y, 0.2 + drawn.x / 400)
+    line.SetNthControlPointPosition(1, 0, 0, 20)
+    tuning.settle()
+    assert tuning.panel.compare.plot.series[1].x[-1] == pytest.approx(20)
 
 
 def test_without_a_field_or_a_map_the_buttons_say_what_is_missing(user):

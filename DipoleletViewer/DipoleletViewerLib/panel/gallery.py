@@ -32,6 +32,8 @@ class Gallery:
     def __init__(self, logic: ViewerLogic, on_pick: Callable[[Band | None], object]) -> None:
         self._logic, self._on_pick = logic, on_pick
         self.widget = qt.QWidget()
+        # The dark style draws a checked button like any other.
+        self.widget.styleSheet = "QToolButton:checked { border: 2px solid palette(highlight) }"
         self._layout = qt.QGridLayout(self.widget)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setSpacing(2)

@@ -71,11 +71,12 @@ class ScrubSection:
         self.gallery.refresh()
 
     def on_focus_changed(self, _old: Widget, new: Widget) -> None:
-        """The arrow keys scrub wherever the focus is, except in controls that need them."""
-        needed = new is not None and any(new.inherits(name) for name in _USERS_OF_ARROWS)
-        is_ours = needed and new.objectName in ("scale", "angle")
+        """The arrow keys scrub, unless the focus is outside the panel or on a user of them."""
+        are_free = new is None or new in (self._scale, self._angle)
+        if not are_free and self.box.parentWidget().isAncestorOf(new):
+            are_free = not any(new.inherits(name) for name in _USERS_OF_ARROWS)
         for shortcut in self._shortcuts:
-            shortcut.enabled = is_ours or not needed
+            shortcut.enabled = are_free
 
     def _shortcut(self, key: str, scales: int, angles: int) -> Any:
         shortcut = qt.QShortcut(qt.QKeySequence(key), self.box)

@@ -75,9 +75,10 @@ class BandNodes:
 
         field, node = self._store.reference("Field"), self.existing(band)
         if node is None:
+            # A scene loads in the order that it was made, and a legend needs its table first.
+            display.diverging_colours(self._store.scene)
             node = nodes.new_volume_node(self._store.scene, "Band")
             self._store.set_reference(_role(band), node)
-            display.set_window(node, -1, 1)  # The legend takes its digits from the window.
             display.set_unit(node, "ppm")
         inside = values[scan.mask.data]
         limit = symmetric_limit(inside)

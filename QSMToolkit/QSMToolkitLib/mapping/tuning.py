@@ -91,9 +91,9 @@ class TuningLogic:
         nodes.record_provenance(series, **values)
         for number, value in enumerate(values["values"]):
             parameters = {**values["parameters"], values["name"]: value}
-            nodes.record_provenance(
-                series.GetNthDataNode(number), values["method"], parameters=parameters
-            )
+            frame = series.GetNthDataNode(number)
+            nodes.record_provenance(frame, values["method"], parameters=parameters)
+            display.mark_as_masked(frame)  # The map on view takes its attributes from the frame.
         self.show_swept(values["corner"] or 0)
 
     @property
@@ -106,6 +106,7 @@ class TuningLogic:
         node, field = self._map_node("Swept map"), self.volumes().get("field")
         sequences.browse(browser, series, node)
         sequences.select(browser, number)
+        nodes.fill_cover(node)
         node.SetAndObserveTransformNodeID(field and field.GetTransformNodeID())
         self._mapping.views.bring_up(node)
 

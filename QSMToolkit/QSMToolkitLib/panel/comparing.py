@@ -14,6 +14,7 @@ from qsmkit.worker.comparing import DIFFERENCES, KSPACE, MAPS, RESIDUALS
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.mapping.comparing import FIGURES, MEANS, MOST_MAPS, ComparingLogic
 from QSMToolkitLib.mapping.logic import MappingLogic
+from QSMToolkitLib.scene.events import Observations
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import button, node_selector, row
@@ -82,10 +83,11 @@ class CompareSection:
         self._line = node_selector(
             "profileLine", "A line drawn with Markups.", ["vtkMRMLMarkupsLineNode"], "No line"
         )
-        self.plot = Plot("profile", "It follows the slices.")
+        self.plot = Plot("profile", "It follows the slices, or the line.")
         layout.addRow("Profile", row(self._axis, self._line))
         layout.addRow(self.plot.widget)
 
+        self._line_watch = Observations()
         self.selectors = (*self._maps, self._reference, self._line)
         self.profile_timer = basics.single_shot_timer(60, self._draw_profiles)
         self.fit_timer = basics.single_shot_timer(50, logic.views.fit_zoom)
@@ -107,6 +109,9 @@ class CompareSection:
         if not self._scene.IsBatchProcessing():
             maps = [node for selector in self._maps if (node := selector.currentNode()) is not None]
             self._comparing.choose(maps, self._reference.currentNode())
+            self._line_watch.clear()
+            if (line := self._line.currentNode()) is not None:
+                self._line_watch.add(line, line.PointModifiedEvent, self.profile_timer.start)
             self.profile_timer.start()
 
     def _keep(self) -> None:

@@ -28,6 +28,7 @@ Apply = Callable[[RunSettings], object]
 """Makes these the settings of the whole panel."""
 
 _STOPS = 41
+_LONG_READING = "auto: 0.000888 ppm·mm "
 # These are not matters of taste, and would only crowd the sliders.
 _NOT_TUNED = ("tolerance", "max_iterations", "max_sources", "noise_sd")
 _INPUTS = {
@@ -70,7 +71,7 @@ class _Dial:
         self.name, self._values = "", tuple[Any, ...]()
         self.slider = basics.slider(f"dial{number}", "")
         self._title, self._reading = qt.QLabel(), basics.named(qt.QLabel(), f"reading{number}")
-        self._reading.setFixedWidth(160)
+        self._reading.setFixedWidth(self._reading.fontMetrics().horizontalAdvance(_LONG_READING))
         self._row = basics.row(self.slider, self._reading)
         layout.addRow(self._title, self._row)
         self.slider.valueChanged.connect(lambda stop: on_move(self.name, self._values[stop]))

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 import slicer
+import slicer.util
 
 from qsmkit.core.volume import Array
 from qsmkit.report.sections import CHI_LIMIT_PPM
-from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.nodes import COLOURS, LABEL_MAP, Node
 
 Colour = tuple[float, float, float]
 
 GREY = "vtkMRMLColorTableNodeGrey"
+_TABLE = "vtkMRMLColorTableNode"
 _UCUM_CODES = {"ppm": "[ppm]", "1/s": "/s"}
 _MASKED, _ONE_COLOUR = "QSMToolkit.Masked", "No value colour"
-_DIVERGING_TAG = "QSMToolkitDiverging"
+_DIVERGING = "Blue-black-orange"
 _DIVERGING_STOPS = ((0.4, 0.9, 1.0), (0.0, 0.35, 1.0), (0, 0, 0), (1.0, 0.25, 0.0), (1.0, 0.9, 0.3))
 
 
@@ -25,6 +27,7 @@ def set_window(node: Node, low: float, high: float) -> None:
     display = node.GetDisplayNode()
     display.AutoWindowLevelOff()
     display.SetWindowLevelMinMax(low, high)
+    _format_legend(node)
 
 
 def fit_window(node: Node, values: Array) -> None:
@@ -49,10 +52,22 @@ def set_unit(node: Node, unit: str) -> None:
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node.GetDisplayNode())
     legend.SetVisibility(True)
     legend.SetTitleText(unit)
-    legend.SetLabelFormat("%.2g" if window_limit(node) < 99 else "%.0f")
+    _format_legend(node)
     legend.SetNumberOfLabels(3)
     legend.SetSize(0.12, 0.4)
     legend.SetPosition(0.99, 0.05)
+
+
+def redraw_legend(node: Node | None) -> None:
+    """Views on the desktop may miss that a volume came or went, and keep the wrong legend."""
+    if node is not None and (legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node)):
+        legend.Modified()
+
+
+def _format_legend(node: Node) -> None:
+    if (legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node)) is not None:
+        # Padded, since Slicer enlarges short labels until they fill the legend's width.
+        legend.SetLabelFormat("%5.2g" if window_limit(node) < 99 else "%5.0f")
 
 
 def present_as_susceptibility(node: Node, *, masked: bool = True) -> None:
@@ -73,9 +88,7 @@ def is_masked(node: Node) -> bool:
 
 def paint_ones(node: Node, colour: Sequence[float]) -> None:
     """Draw a volume of zeros and ones in one colour, with its zeros transparent."""
-    scene = node.GetScene()
-    table = scene.GetFirstNode(_ONE_COLOUR, "vtkMRMLColorTableNode")
-    table = table or scene.AddNewNodeByClass("vtkMRMLColorTableNode", _ONE_COLOUR)
+    table = _table_named(node.GetScene(), _ONE_COLOUR)
     _fill_table(table, [("No value", (*colour, 1.0))] * 256)
     shown = node.GetDisplayNode()
     shown.SetAndObserveColorNodeID(table.GetID())
@@ -87,13 +100,8 @@ def paint_ones(node: Node, colour: Sequence[float]) -> None:
 
 def diverging_colours(scene: Any) -> str:
     """The ID of a table from blue through black to orange, which stands out over a grey image."""
-    table = scene.GetSingletonNode(_DIVERGING_TAG, "vtkMRMLColorTableNode")
-    if table is None:
-        table = slicer.vtkMRMLColorTableNode()
-        table.SetSingletonTag(_DIVERGING_TAG)
-        table = scene.AddNode(table)
-    if table.GetNumberOfColors() != 255:  # Closing the scene empties singletons.
-        table.SetName("Blue-black-orange")
+    table = _table_named(scene, _DIVERGING)
+    if table.GetNumberOfColors() != 255:
         levels, stops = np.linspace(0, 1, 255), np.linspace(0, 1, len(_DIVERGING_STOPS))
         channels = [np.interp(levels, stops, channel) for channel in np.transpose(_DIVERGING_STOPS)]
         _fill_table(table, [(f"{n}", (*rgb, 1.0)) for n, rgb in enumerate(np.transpose(channels))])
@@ -102,14 +110,33 @@ def diverging_colours(scene: Any) -> str:
 
 def colour_labels(node: Node, labels: Sequence[tuple[str, Colour]]) -> None:
     """Name and colour a label map's values from 1 upward, in a table of its own."""
-    table = node.GetNodeReference("colours")
+    table = node.GetNodeReference(COLOURS)
     if table is None:
-        table = node.GetScene().AddNewNodeByClass("vtkMRMLColorTableNode", "Label colours")
-        node.SetNodeReferenceID("colours", table.GetID())
+        table = node.GetScene().AddNewNodeByClass(_TABLE, _own_table_name(node))
+        node.SetNodeReferenceID(COLOURS, table.GetID())
     entries = [(name, (*colour, 1.0)) for name, colour in labels]
     _fill_table(table, [("background", (0.0, 0.0, 0.0, 0.0)), *entries])
     node.GetDisplayNode().SetAndObserveColorNodeID(table.GetID())
     node.GetDisplayNode().SetSliceIntersectionThickness(1)
+
+
+def update_stored_tables(scene: Any) -> None:
+    """Version 0.2.0 stored tables that share one name, and one that outlives its scene."""
+    for node in slicer.util.getNodesByClass(LABEL_MAP, scene):
+        table = node.GetNodeReference(COLOURS)
+        if table is not None and table.GetName() == "Label colours":
+            table.SetName(_own_table_name(node))
+    if (table := scene.GetSingletonNode("QSMToolkitDiverging", _TABLE)) is not None:
+        table.SetSingletonTag(None)
+
+
+def _own_table_name(node: Node) -> str:
+    """Slicer names a table's file after it, so two of one name would overwrite each other."""
+    return str(node.GetScene().GenerateUniqueName(f"{node.GetName()} colours"))
+
+
+def _table_named(scene: Any, name: str) -> Node:
+    return scene.GetFirstNode(name, _TABLE) or scene.AddNewNodeByClass(_TABLE, name)
 
 
 def _fill_table(table: Node, entries: Sequence[tuple[str, tuple[float, ...]]]) -> None:

@@ -6,8 +6,10 @@ A map is zero there, which would be drawn in the grey of ordinary tissue.
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+import slicer.util
 
 from qsmkit.report.sections import NO_VALUE_COLOUR
 from QSMToolkitLib.scene import display, nodes
@@ -24,7 +26,7 @@ def cover_for(node: Node | None) -> Node | None:
     cover = node.GetNodeReference(nodes.COVER)
     if cover is None:
         scene = node.GetScene()
-        cover = nodes.new_volume_node(scene, "No value")
+        cover = nodes.new_volume_node(scene, "No value in blue")  # The views show this name.
         node.SetNodeReferenceID(nodes.COVER, cover.GetID())
         nodes.fill_cover(node)
         display.paint_ones(cover, np.divide(NO_VALUE_COLOUR, 255).tolist())
@@ -45,9 +47,25 @@ def keep_together(layers: Node, node: Node, cover: Node) -> None:
     observations.add(node, node.TransformModifiedEvent, partial(_move_with, node, cover))
 
 
+def resume(scene: Any) -> None:
+    """Keep the covers of a scene that has just been loaded together with their maps."""
+    for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode", scene):
+        if is_covered(layers):
+            node = scene.GetNodeByID(layers.GetBackgroundVolumeID())
+            keep_together(layers, node, node.GetNodeReference(nodes.COVER))
+
+
+def is_covered(layers: Node) -> bool:
+    """Whether a view's foreground is the cover of its background."""
+    node = layers.GetScene().GetNodeByID(layers.GetBackgroundVolumeID() or "")
+    cover = None if node is None else node.GetNodeReference(nodes.COVER)
+    return cover is not None and cover.GetID() == layers.GetForegroundVolumeID()
+
+
 def _uncover(layers: Node, node: Node, cover: Node) -> None:
-    is_covered = layers.GetForegroundVolumeID() == cover.GetID()
-    if is_covered and layers.GetBackgroundVolumeID() != node.GetID():
+    # The next scene gives the same IDs to other nodes.
+    is_on_view = cover.GetScene() is not None and layers.GetForegroundVolumeID() == cover.GetID()
+    if is_on_view and layers.GetBackgroundVolumeID() != node.GetID():
         layers.SetForegroundVolumeID(None)
 
 

@@ -24,7 +24,7 @@ Node = Any
 SCALAR_VOLUME, LABEL_MAP = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
 _PROVENANCE, _PROVENANCE_VERSION = "QSMToolkit.Provenance", 1
 _B0_DIRECTION = "QSMToolkit.B0Direction"
-COVER = "no value"
+COVER, COLOURS = "no value", "colours"
 _REVERSED = [2, 1, 0, 3]
 
 
@@ -104,7 +104,7 @@ def remove_volume_node(node: Node) -> None:
         remove_volume_node(cover)
     scene = node.GetScene()
     helpers = [node.GetNthDisplayNode(n) for n in range(node.GetNumberOfDisplayNodes())]
-    helpers.append(node.GetStorageNode())
+    helpers += [node.GetStorageNode(), node.GetNodeReference(COLOURS)]
     scene.RemoveNode(node)
     for helper in helpers:
         if helper is not None and helper.GetScene() is not None:
@@ -125,7 +125,12 @@ def put_in_folder(node: Node, folder_name: str) -> None:
     """File a node under the top-level folder of this name, which is made if it is missing."""
     hierarchy = node.GetScene().GetSubjectHierarchyNode()
     root = hierarchy.GetSceneItemID()
-    folder = hierarchy.GetItemChildWithName(root, folder_name)
+    children = vtk.vtkIdList()
+    hierarchy.GetItemChildren(root, children)
+    items = map(children.GetId, range(children.GetNumberOfIds()))
+    # On the desktop every new node starts at the top level, where it may have the folder's name.
+    folders = (item for item in items if hierarchy.GetItemLevel(item) == "Folder")
+    folder = next((item for item in folders if hierarchy.GetItemName(item) == folder_name), None)
     folder = folder or hierarchy.CreateFolderItem(root, folder_name)
     item = hierarchy.GetItemByDataNode(node) or hierarchy.CreateItem(folder, node)
     previous = hierarchy.GetItemParent(item)

@@ -10,7 +10,7 @@ import slicer.util
 import vtk
 
 from qsmkit.core.volume import Vector
-from QSMToolkitLib.scene import no_value
+from QSMToolkitLib.scene import display, no_value
 from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
@@ -24,6 +24,7 @@ class SliceViews:
     def __init__(self, scene: Any, application_logic: Any) -> None:
         self._scene = scene
         self._application_logic = application_logic
+        self._has_new_views = False
 
     def show(self, background: Node, foreground: Node | None = None, opacity: float = 0.0) -> None:
         """Change the main views' volumes, leaving their position and zoom."""
@@ -50,6 +51,8 @@ class SliceViews:
 
     def fit(self) -> None:
         self._application_logic.FitSliceToAll()
+        for slices in slicer.util.getNodesByClass("vtkMRMLSliceNode", self._scene):
+            _name_orientation(slices)
 
     def face_front(self) -> None:
         """Point the 3D views at the main views' volume, from the front, the left and above."""
@@ -72,6 +75,7 @@ class SliceViews:
         self._application_logic.FitSliceToAll(False, False)
         for slices, offset in zip(views, offsets, strict=True):
             slices.SetSliceOffset(offset)
+        self._has_new_views = False
         self._link_rows()
 
     @property
@@ -99,11 +103,16 @@ class SliceViews:
         crosshair.SetCrosshairMode(crosshair.ShowSmallBasic)
 
     def compare(self, *volumes: Node) -> None:
-        """A row of linked views for each of 2 to 4 volumes, placed like the main views."""
+        """A row of linked views for each of 2 to 4 volumes, placed like the main views.
+
+        Call `fit_zoom` once the views have their sizes. Rows that are new are linked only then.
+        """
         layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
         if layout is None:  # Slicer without its main window.
             return
         register_layouts(self._scene)
+        # On the desktop a new view soon moves to zero, and would take linked views with it.
+        self._has_new_views |= not self._views(ROWS[len(volumes) - 1])
         layout.SetViewArrangement(ARRANGEMENTS[len(volumes)])
         for names, volume in zip(ROWS, volumes, strict=False):
             self._show(names, volume, None, 0.0)
@@ -150,8 +159,9 @@ class SliceViews:
             zoom = leader.GetFieldOfView()[1] / height
             follower.SetFieldOfView(width * zoom, height * zoom, depth)
             follower.UpdateMatrices()
+            _name_orientation(follower)
             for layers in (leader_layers, follower_layers):
-                layers.SetLinkedControl(True)
+                layers.SetLinkedControl(not self._has_new_views)
                 layers.SetHotLinkedControl(True)
 
     def coronal_node(self) -> Node | None:
@@ -169,7 +179,10 @@ class SliceViews:
         cover = no_value.cover_for(background) if foreground is None else None
         if cover is not None:
             foreground, opacity = cover, 1.0
+        changed = {background, foreground}
         for _, layers in self._views(names):
+            leaving = layers.GetBackgroundVolumeID(), layers.GetForegroundVolumeID()
+            changed.update(self._scene.GetNodeByID(identity or "") for identity in leaving)
             # Legends follow a change of volume only while this flag is set.
             layers.SetInteractionFlags(layers.BackgroundVolumeFlag)
             modifying = layers.StartModify()
@@ -180,6 +193,8 @@ class SliceViews:
             layers.SetInteractionFlags(0)
             if cover is not None:
                 no_value.keep_together(layers, background, cover)
+        for node in changed:
+            display.redraw_legend(node)
 
     def _views(self, names: tuple[str, ...]) -> list[tuple[Node, Node]]:
         classes = ("vtkMRMLSliceNode", "vtkMRMLSliceCompositeNode")
@@ -189,6 +204,14 @@ class SliceViews:
 
 def _id(node: Node | None) -> str | None:
     return None if node is None else str(node.GetID())
+
+
+def _name_orientation(slices: Node) -> None:
+    """Slicer logs an error on loading a view whose orientation has no name."""
+    if slices.GetOrientation() == slices.GetReformatOrientationName():
+        axes = slicer.util.arrayFromVTKMatrix(slices.GetSliceToRAS())[:3, :3]
+        slices.AddSliceOrientationPreset("Oblique", slicer.util.vtkMatrixFromArray(axes))
+        slices.Modified()
 
 
 def _pixel(slices: Node, position: Vector) -> tuple[float, float]:

@@ -44,9 +44,20 @@ def example_button(on_click: Callable[[], object]) -> Widget:
     return widget
 
 
+class _WrappingLabel(qt.QLabel):
+    """Slicer's panel may grant only the least height, so that must hold every line."""
+
+    def minimumSizeHint(self) -> Any:  # noqa: N802
+        return qt.QSize(1, max(self.heightForWidth(self.width), 0))
+
+    def resizeEvent(self, event: Any) -> None:  # noqa: N802
+        if event.size().width() != event.oldSize().width():
+            self.updateGeometry()
+
+
 def text_label(name: str) -> Widget:
     """A wrapping label that shows its text literally, whatever a volume is called."""
-    label = named(qt.QLabel(), name)
+    label = named(_WrappingLabel(), name)
     label.textFormat = qt.Qt.PlainText
     label.wordWrap = True
     label.textInteractionFlags = qt.Qt.TextSelectableByMouse
@@ -182,6 +193,7 @@ def choice_box(name: str, tooltip: str, items: Sequence[str] = ()) -> Widget:
     """It stays narrow, however long its items are."""
     box = named(qt.QComboBox(), name, tooltip)
     box.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+    box.minimumContentsLength = 8
     box.addItems(list(items))
     return box
 

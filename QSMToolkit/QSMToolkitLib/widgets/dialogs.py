@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import shutil
+import sys
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import qt
+import slicer
 
 from qsmkit.io.outputs import staged_outputs
 from QSMToolkitLib.widgets.basics import Widget
@@ -35,4 +41,18 @@ def save_as(parent: Widget, title: str, name: str, write: Callable[[Path], objec
 
 
 def open_in_browser(path: Path) -> bool:
+    """Open a page that needs no other file."""
+    if sys.platform == "linux":
+        with suppress(OSError):  # The home may be read-only; most browsers can do without it.
+            folder = Path(_folder_for_pages(Path.home()).name)
+            folder.mkdir(mode=0o700, exist_ok=True)  # The user may have tidied it away.
+            path = Path(shutil.copy(path, folder))
     return bool(qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))))
+
+
+@cache
+def _folder_for_pages(home: Path) -> tempfile.TemporaryDirectory[str]:
+    """Ubuntu's browser, a snap, reads neither /tmp nor the home's hidden folders."""
+    folder = tempfile.TemporaryDirectory(prefix="QSM-report-", dir=home)
+    slicer.app.aboutToQuit.connect(lambda: folder.cleanup())
+    return folder

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 
 import qt
+import slicer
 
 from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
@@ -28,10 +29,10 @@ class _Display:
         cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", on_cancel)
         self.running = row(self.bar, cancel)
         self.install = button("Install packages...", "offerInstall", "It asks first.", on_install)
-        self.widget = column(self.running, self.message, self.install)
+        self.widget = row(column(self.running, self.message, self.install))
         self.running.visible = self.message.visible = self.install.visible = False
         # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
-        self.widget.setMinimumHeight(self.running.sizeHint.height())
+        self.widget.layout().addStrut(self.running.sizeHint.height())
 
 
 class JobBar:
@@ -137,6 +138,10 @@ class JobBar:
         for display in self._displays:
             display.running.visible = self.worker.busy
         self._show_progress(0.0, stage)
+        # Disabling the focused control would pass the focus on, and scroll the panel after it.
+        focused = None if self.is_free else slicer.app.focusWidget()
+        if focused is not None and self.widget.parentWidget().isAncestorOf(focused):
+            focused.clearFocus()
         self._on_busy_changed()
 
     def _show_progress(self, fraction: float, stage: str) -> None:

@@ -16,12 +16,13 @@ from qsmkit.core.volume import Array
 from QSMToolkitLib.widgets.basics import named
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = COLOURS = (
-    "#0072b2",
+    "#1f88cc",
     "#d55e00",
     "#009e73",
     "#cc79a7",
-    "#555555",
+    "#808080",
 )
+FAINT = "#48808080"  # A translucent grey, for light and dark styles.
 _WIDTH, _HEIGHT = 400, 210
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 388, 22, 172
 _LEGEND_ROOM = 12
@@ -95,13 +96,13 @@ class Plot:
         top = _TOP + _LEGEND_ROOM * any(one.name for one in series)
         up = _Axis(np.hstack([one.y for one in series]), self._is_log[1], _BOTTOM, top)
         pixmap = qt.QPixmap(_WIDTH, _HEIGHT)
-        pixmap.fill(qt.QColor("white"))
+        pixmap.fill(qt.QColor("transparent"))
         painter = qt.QPainter(pixmap)
         try:
             font = qt.QFont()
             font.setPixelSize(11)
             painter.setFont(font)
-            _draw_axes(painter, across, up, x_label, y_label)
+            _draw_axes(painter, across, up, x_label, y_label, ink(self.widget))
             painter.setRenderHint(qt.QPainter.Antialiasing)
             for one in series:
                 _draw_series(painter, one, across.pixels(one.x), up.pixels(one.y))
@@ -118,15 +119,22 @@ class Plot:
         self.widget.setPixmap(pixmap)
 
 
-def _draw_axes(painter: Any, across: _Axis, up: _Axis, x_label: str, y_label: str) -> None:
+def ink(widget: Any) -> Any:
+    """The colour of text in the application's style, light or dark."""
+    return widget.palette.color(qt.QPalette.Active, qt.QPalette.WindowText)
+
+
+def _draw_axes(
+    painter: Any, across: _Axis, up: _Axis, x_label: str, y_label: str, colour: Any
+) -> None:
     columns = {round(float(across.pixels(tick))): tick for tick in across.ticks()}
     rows = {round(float(up.pixels(tick))): tick for tick in up.ticks()}
-    painter.setPen(qt.QColor("#e2e2e2"))
+    painter.setPen(qt.QColor(FAINT))
     for x in columns:
         painter.drawLine(x, _TOP, x, _BOTTOM)
     for y in rows:
         painter.drawLine(_LEFT, y, _RIGHT, y)
-    painter.setPen(qt.QColor("black"))
+    painter.setPen(colour)
     painter.drawRect(_LEFT, _TOP, _RIGHT - _LEFT, _BOTTOM - _TOP)
     for x, tick in columns.items():
         _write(painter, (x - 35, _BOTTOM + 3, 70), f"{tick:.4g}", qt.Qt.AlignHCenter)

@@ -8,6 +8,7 @@ from typing import Any
 from QSMToolkitLib.scene.events import Observations
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.widgets.basics import single_shot_timer
+from QSMToolkitLib.widgets.upkeep import look_after
 
 
 class SceneWatch:
@@ -26,6 +27,7 @@ class SceneWatch:
         restore: Callable[[], object],
         release: Callable[[Node], object],
     ) -> None:
+        look_after(scene)  # A module that was dropped on the window has missed the start-up.
         self._scene, self._stop, self._reload = scene, stop, reload
         self._timer = single_shot_timer(0, restore)
         self.observations = Observations()

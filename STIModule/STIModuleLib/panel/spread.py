@@ -9,7 +9,7 @@ import numpy as np
 import qt
 
 from QSMToolkitLib.widgets.basics import named
-from QSMToolkitLib.widgets.plots import BLUE
+from QSMToolkitLib.widgets.plots import BLUE, FAINT, ink
 
 _SIDE, _RADIUS, _DOT = 170, 68, 8
 _TOOLTIP = "B0 for each orientation, seen from above the head. The outer ring is at the tilt shown."
@@ -28,7 +28,7 @@ class SpreadPicture:
         tilts = np.degrees(np.arccos(np.clip(upward[:, 2], 0, 1)))
         ring = next(step for step in (15, 30, 45) if tilts.max() <= 2 * step + 0.01)
         pixmap = qt.QPixmap(_SIDE, _SIDE)
-        pixmap.fill(qt.QColor("white"))
+        pixmap.fill(qt.QColor("transparent"))
         painter, middle = qt.QPainter(pixmap), _SIDE / 2
 
         def write(x: float, y: float, text: str) -> None:
@@ -41,9 +41,9 @@ class SpreadPicture:
             painter.setRenderHint(qt.QPainter.Antialiasing)
             for rings in (1, 2):
                 radius = _RADIUS * rings / 2
-                painter.setPen(qt.QColor("#c8c8c8"))
+                painter.setPen(qt.QColor(FAINT))
                 painter.drawEllipse(qt.QPointF(middle, middle), radius, radius)
-            painter.setPen(qt.QColor("#666666"))
+            painter.setPen(ink(self.widget))
             write(_SIDE - 22, 22, f"{2 * ring}°")
             for letter, right, front in (("R", 1, 0), ("L", -1, 0), ("A", 0, 1), ("P", 0, -1)):
                 write(middle + right * (_RADIUS + 9), middle - front * (_RADIUS + 9), letter)

@@ -13,6 +13,7 @@ _CLASSES = {
         "QDesktopServices",
         "QFont",
         "QPainter",
+        "QPalette",
         "QPen",
         "QIcon",
         "QKeySequence",
