@@ -118,8 +118,11 @@ def test_an_oblique_tensor_keeps_its_direction_and_colour_through_a_saved_scene(
     np.testing.assert_allclose(points.mean(axis=0), ball[1], atol=1)
 
 
-def test_a_scene_of_version_1_opens_whole(user, ball):
+def test_a_scene_of_version_1_opens_whole(user, ball, capfd):
     user.window.session.open_scene(FIXTURES / "tensor-scene-v1.mrb")
+    # Its tilted views were saved without a name for their orientation, of which Slicer complains.
+    logged = [line for line in capfd.readouterr().err.splitlines() if "ERR|" in line]
+    assert all("preset name: Reformat" in line for line in logged)
     user.settle()
     assert len(cells(user)) == 6
     assert user.find("explain").isEnabled()
