@@ -41,7 +41,10 @@ benchmark: $(READY)
 docs: $(READY)
 	$(BIN)/python Utilities/write_reference.py
 	$(BIN)/python Utilities/draw_icons.py
-	xvfb-run -a -s "-screen 0 1600x1080x24" $(BIN)/python Utilities/take_screenshots.py
+ifneq ($(wildcard $(SLICER)),)
+	xvfb-run -a -s "-screen 0 1600x1040x24" "$(SLICER)" --no-splash --testing \
+		--additional-module-paths $(MODULES:%="$(CURDIR)/%") --python-script "$(CURDIR)/Utilities/take_screenshots.py"
+endif
 
 extension:
 	$(PYTHON) Utilities/build_extension.py $(if $(wildcard $(SLICER)),,$(if $(SLICER),--slicer $(SLICER)))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import slicer
+from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleLogic,
@@ -17,16 +18,17 @@ from slicer.ScriptedLoadableModule import (
 class DipoleletViewer(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         ScriptedLoadableModule.__init__(self, parent)
-        parent.title = "Dipole-let Viewer"
+        parent.title = _("Dipole-let Viewer")
         parent.categories = ["Quantification"]
         parent.dependencies = ["Colors", "Volumes"]
         parent.contributors = ["QSM Toolkit developers"]
-        parent.helpText = (
-            "Shows what causes the streaks in a susceptibility map, and removes them. Choose a "
-            "local field and its mask, press <b>Show bands</b>, check the ticks in the table of "
-            "streak sources, and press <b>Remove streaks</b>. To try it, press <b>Load example</b>."
+        parent.helpText = _(
+            "Shows what causes the streaks in a susceptibility map, and removes them. "
+            "Choose a local field and its mask, press <b>Show bands</b>, check the "
+            "ticks in the table of streak sources, and press <b>Remove streaks</b>. To "
+            "try it, press <b>Load example</b>."
         )
-        parent.acknowledgementText = (
+        parent.acknowledgementText = _(
             "Dipole-lets: Contreras-Z&uacute;&ntilde;iga et al., arXiv:2510.24705. "
             "FANSI: Milovic et al., Magn Reson Med 80:814."
         )
@@ -36,7 +38,7 @@ class DipoleletViewer(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/streaks.md", "Tutorial")
+        parent.helpText += manual.link("tutorials/streaks.md", _("Tutorial"))
 
 
 class DipoleletViewerLogic(ScriptedLoadableModuleLogic):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import slicer
+from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleLogic,
@@ -16,14 +17,14 @@ from slicer.ScriptedLoadableModule import (
 class MPPCADenoise(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         ScriptedLoadableModule.__init__(self, parent)
-        parent.title = "MP-PCA Denoise"
+        parent.title = _("MP-PCA Denoise")
         parent.categories = ["Quantification"]
         parent.dependencies = ["Colors", "Volumes", "Sequences"]
         parent.contributors = ["QSM Toolkit developers"]
-        parent.helpText = (
-            "Denoises a multi-echo scan, and maps its noise, R2* and T2*. Choose the scan, check "
-            "that the brain is only noise in the lowest row, and press <b>Denoise</b>. To try it, "
-            "press <b>Load example</b>."
+        parent.helpText = _(
+            "Denoises a multi-echo scan, and maps its noise, R2* and T2*. Choose the "
+            "scan, check that the brain is only noise in the lowest row, and press "
+            "<b>Denoise</b>. To try it, press <b>Load example</b>."
         )
         parent.acknowledgementText = "MP-PCA: Veraart et al., NeuroImage 142:394."
         # In a checkout the shared packages are in a sibling folder; once installed, beside us.
@@ -32,7 +33,7 @@ class MPPCADenoise(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/denoising.md", "Tutorial")
+        parent.helpText += manual.link("tutorials/denoising.md", _("Tutorial"))
 
 
 class MPPCADenoiseLogic(ScriptedLoadableModuleLogic):

@@ -3,6 +3,7 @@
 from typing import Any
 
 import slicer
+from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleLogic,
@@ -14,24 +15,25 @@ from slicer.ScriptedLoadableModule import (
 class QSMToolkit(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         ScriptedLoadableModule.__init__(self, parent)
-        parent.title = "QSM Toolkit"
+        parent.title = _("QSM Toolkit")
         parent.categories = ["Quantification"]
         parent.dependencies = ["Colors", "Volumes", "Segmentations", "Sequences", "Tables", "Texts"]
         parent.contributors = ["QSM Toolkit developers"]
-        parent.helpText = (
-            "Makes a susceptibility map from a gradient-echo scan. Choose the scan's folder, or "
-            "press <b>Load example</b>, and press <b>Run</b>. The report says whether to trust the "
-            "map. It is for research, and is not a medical device."
+        parent.helpText = _(
+            "Makes a susceptibility map from a gradient-echo scan. Choose the scan's "
+            "folder, or press <b>Load example</b>, and press <b>Run</b>. The report "
+            "says whether to trust the map. It is for research, and is not a medical "
+            "device."
         )
-        parent.acknowledgementText = (
-            "The default steps follow the 2024 ISMRM consensus (doi:10.1002/mrm.30006). "
-            "Each report cites the methods that it used."
+        parent.acknowledgementText = _(
+            "The default steps follow the 2024 ISMRM consensus "
+            "(doi:10.1002/mrm.30006). Each report cites the methods that it used."
         )
         slicer.app.startupCompleted.connect(_register)
         from QSMToolkitLib import manual, startup
 
         startup.register_with_database()
-        parent.helpText += manual.link("tutorials/mapping.md", "Tutorial")
+        parent.helpText += manual.link("tutorials/mapping.md", _("Tutorial"))
 
 
 def _register() -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import slicer
+from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleLogic,
@@ -16,19 +17,20 @@ from slicer.ScriptedLoadableModule import (
 class STIModule(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         ScriptedLoadableModule.__init__(self, parent)
-        parent.title = "Susceptibility Tensors"
+        parent.title = _("Susceptibility Tensors")
         parent.categories = ["Quantification"]
         parent.dependencies = ["Cameras", "Colors", "Models", "Volumes"]
         parent.contributors = ["QSM Toolkit developers"]
-        parent.helpText = (
-            "Reconstructs the susceptibility tensor, and from it fibre directions, from scans of "
-            "one head in one or more positions. Add a scan or a local field for each position, and "
-            "press <b>Reconstruct</b>. To try it, press <b>Load example</b>."
+        parent.helpText = _(
+            "Reconstructs the susceptibility tensor, and from it fibre directions, "
+            "from scans of one head in one or more positions. Add a scan or a local "
+            "field for each position, and press <b>Reconstruct</b>. To try it, press "
+            "<b>Load example</b>."
         )
-        parent.acknowledgementText = (
-            "DeepSTI: Fang et al., Med Image Anal 87:102829. The network was trained on phantoms "
-            "made from OpenDIVE's DTI (Chris Rorden) and the 2019 QSM challenge head (Marques "
-            "et al.)."
+        parent.acknowledgementText = _(
+            "DeepSTI: Fang et al., Med Image Anal 87:102829. The network was trained "
+            "on phantoms made from OpenDIVE's DTI (Chris Rorden) and the 2019 QSM "
+            "challenge head (Marques et al.)."
         )
         # In a checkout the shared packages are in a sibling folder; once installed, beside us.
         shared = Path(__file__).resolve().parents[1] / "QSMToolkit"
@@ -36,7 +38,7 @@ class STIModule(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/tensors.md", "Tutorial")
+        parent.helpText += manual.link("tutorials/tensors.md", _("Tutorial"))
 
 
 class STIModuleLogic(ScriptedLoadableModuleLogic):

@@ -30,7 +30,7 @@ def load_sample_data() -> None:
 
     slicer.mrmlScene.Clear(0)
     sources = SampleData.SampleDataLogic.sampleDataSourcesByCategory(SAMPLE_CATEGORY)
-    expect(len(sources) == 1, f"it is listed {len(sources)} times")
+    expect(len(sources) == 4, f"it lists {len(sources)} samples for the four tutorials")
     sources[0].customDownloader(sources[0])
     expect(slicer.util.getNodesByClass("vtkMRMLSequenceNode"), "it loaded no echoes")
 

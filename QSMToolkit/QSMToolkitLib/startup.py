@@ -9,7 +9,10 @@ from QSMToolkitLib.scene.layouts import register_layouts
 
 
 def register() -> None:
+    from QSMToolkitLib.widgets.upkeep import look_after  # Only once the application is up.
+
     register_layouts(slicer.mrmlScene)
+    look_after(slicer.mrmlScene)
     register_samples()
     register_with_database()
 

@@ -16,7 +16,7 @@ import slicer
 import slicer.util
 from PySide6.QtWidgets import QApplication
 
-from qsmkit_standalone.binding import qt, sample_data, scripted
+from qsmkit_standalone.binding import i18n, qt, sample_data, scripted
 from qsmkit_standalone.binding.proxy import from_qt
 from qsmkit_standalone.binding.slots import PythonSignal
 from qsmkit_standalone.session import Session
@@ -66,6 +66,7 @@ def install(session: Session, views: Mapping[str, Any] = MappingProxyType({})) -
     from qsmkit_standalone.binding import ctk, qmrml  # They are written against `qt`.
 
     sys.modules["ctk"] = ctk
+    sys.modules["slicer.i18n"] = slicer.i18n = i18n
     sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
     slicer.qMRMLNodeComboBox = qmrml.qMRMLNodeComboBox
     slicer.app = _Application(session, views)

@@ -93,3 +93,20 @@ def test_the_check_script_reports_a_wrong_result_and_an_error_in_a_slot(user, mo
     assert result.startswith("FAIL result (the map is 1")
     assert rest == ["PASS next", "Result: FAIL (1 passed, 2 failed, 0 skipped)"]
     assert statuses == [1]
+
+
+@pytest.mark.parametrize(
+    ("name", "opened"),
+    [
+        ("Streaks", "DipoleletViewer"),
+        ("NoisyEchoes", "MPPCADenoise"),
+        ("Orientations", "STIModule"),
+    ],
+)
+def test_each_tutorial_has_a_sample_that_opens_its_example(user, monkeypatch, name, opened):
+    loaded, panel = [], slicer.util.getModuleWidget(opened).panel
+    monkeypatch.setattr(panel, "load_example", lambda: loaded.append(name))
+    (sample,) = [one for one in user.window.findChildren(QAction) if name in one.text()]
+    sample.trigger()
+    assert loaded == [name]
+    assert slicer.util.getModuleWidget(opened).parent.visible

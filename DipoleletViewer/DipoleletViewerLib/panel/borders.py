@@ -9,6 +9,7 @@ from typing import Any
 import ctk
 import numpy as np
 import qt
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from qsmkit import BandSettings
@@ -17,9 +18,10 @@ from QSMToolkitLib.widgets.forms import RecordForm
 
 _MOST_BORDERS = 7
 _STEP = 0.001
-_BORDER_TIP = (
-    "Where one band ends and the next begins, from 0 (no trace of susceptibility) to 0.66 "
-    "(its strongest trace). A lower first border leaves less anatomy in the streak-prone band."
+_BORDER_TIP = _(
+    "Where one band ends and the next begins, from 0 (no trace of susceptibility) to "
+    "0.66 (its strongest trace). A lower first border leaves less anatomy in the "
+    "streak-prone band."
 )
 
 
@@ -28,30 +30,35 @@ class BorderSection:
         self, parent_layout: Any, logic: ViewerLogic, on_change: Callable[[BandSettings], object]
     ) -> None:
         self._logic, self._on_change = logic, on_change
-        self.box, layout = section("Band borders", parent_layout, collapsed=True)
+        self.box, layout = section(
+            _("Band borders"), parent_layout, collapsed=True, name="Band borders"
+        )
         self._rows, self._borders = [], []
         for index in range(_MOST_BORDERS):
             slider = _slider(f"threshold.{index}", _BORDER_TIP, "thresholds")
             slider.valueChanged.connect(lambda value, *, index=index: self._on_border(index, value))
             self._borders.append(slider)
-            self._rows.append(row(qt.QLabel(f"Border {index + 1}"), slider))
+            self._rows.append(row(qt.QLabel(_("Border {index}").format(index=index + 1)), slider))
         layout.addRow(column(*self._rows))
         self._one_scale = named(
-            qt.QCheckBox("Change the current detail size only"),
+            qt.QCheckBox(_("Change the current detail size only")),
             "oneScale",
-            "Otherwise a border moves at every detail size.",
+            _("Otherwise a border moves at every detail size."),
         )
-        self._width = _slider("width", "Softer borders ring less, but overlap more.", "widths")
-        self._count = named(qt.QSpinBox(), "angles", "Bands from streak-prone to reliable.")
+        self._width = _slider("width", _("Softer borders ring less, but overlap more."), "widths")
+        self._count = named(qt.QSpinBox(), "angles", _("Bands from streak-prone to reliable."))
         self._count.setRange(2, _MOST_BORDERS + 1)
         self._form = RecordForm(BandSettings, "bands", self._on_form, omit=("thresholds", "widths"))
         layout.addRow(self._one_scale)
-        layout.addRow("Border softness", self._width)
-        layout.addRow("Bands per size", self._count)
+        layout.addRow(_("Border softness"), self._width)
+        layout.addRow(_("Bands per size"), self._count)
         layout.addRow(self._form.widget)
         layout.addRow(
             button(
-                "Reset", "resetBands", "Back to the defaults.", lambda: on_change(BandSettings())
+                _("Reset"),
+                "resetBands",
+                _("Back to the defaults."),
+                lambda: on_change(BandSettings()),
             )
         )
         self._width.valueChanged.connect(lambda width: self._change(widths=(width,)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import qt
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.scene.bands import all_bands
 from DipoleletViewerLib.scene.logic import ViewerLogic
@@ -19,10 +20,10 @@ from QSMToolkitLib.widgets.basics import Widget, named
 from QSMToolkitLib.widgets.pictures import grey_pixmap
 
 _GRID_PIXELS, _LARGEST_PIXELS = 330, 64
-_BAND_TIP = "Click to show this band. The figure is its share of the signal's energy."
-_WINDOW_TIP = (
-    "The part of k-space that this band holds, in white, with B0 pointing up. "
-    "The X is where susceptibility leaves no trace in the field."
+_BAND_TIP = _("Click to show this band. The figure is its share of the signal's energy.")
+_WINDOW_TIP = _(
+    "The part of k-space that this band holds, in white, with B0 pointing up. The X is "
+    "where susceptibility leaves no trace in the field."
 )
 
 

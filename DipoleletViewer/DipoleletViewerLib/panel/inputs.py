@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME
@@ -22,10 +23,10 @@ from QSMToolkitLib.widgets.basics import (
 )
 
 _CONTENTS = {
-    "ppm": "Field in ppm",
-    "hz": "Field in Hz",
-    "rad": "Phase in radians",
-    SUSCEPTIBILITY: "QSM map",
+    "ppm": _("Field in ppm"),
+    "hz": _("Field in Hz"),
+    "rad": _("Phase in radians"),
+    SUSCEPTIBILITY: _("QSM map"),
 }
 
 
@@ -33,37 +34,41 @@ class InputSection:
     def __init__(
         self, parent_layout: Any, on_change: Callable[[], object], on_example: Callable[[], object]
     ) -> None:
-        _, layout = section("Scan", parent_layout)
+        _unused, layout = section(_("Scan"), parent_layout, name="Scan")
         self._field = node_selector(
             "field",
-            "A local field (tissue phase) with its background removed, or a finished QSM map.",
+            _("A local field (tissue phase) with its background removed, or a finished QSM map."),
             [SCALAR_VOLUME],
-            "Choose a volume",
+            _("Choose a volume"),
         )
         self._mask = node_selector(
             "mask",
-            "The brain. Without a mask, every voxel that is not zero counts.",
+            _("The brain. Without a mask, every voxel that is not zero counts."),
             [LABEL_MAP, SCALAR_VOLUME],
-            "None",
+            _("None"),
         )
         self._magnitude = node_selector(
             "magnitude",
-            "Optional. It is shown under the bands, and makes dark, noisy voxels count less.",
+            _("Optional. It is shown under the bands, and makes dark, noisy voxels count less."),
             [SCALAR_VOLUME],
-            "None",
+            _("None"),
         )
-        self._content = named(qt.QComboBox(), "content", "What the volume's numbers mean.")
+        self._content = named(qt.QComboBox(), "content", _("What the volume's numbers mean."))
         self._content.addItems(list(_CONTENTS.values()))
         self._field_strength = number_box(
-            "fieldStrength", "Field strength. Needed for Hz, radians and fansi-tv.", 30, " T", "B0"
+            "fieldStrength",
+            _("Field strength. Needed for Hz, radians and fansi-tv."),
+            30,
+            " T",
+            _("B0"),
         )
         self._echo_time = number_box(
-            "echoTime", "Echo time. Needed for radians and fansi-tv.", 999, " ms", "TE"
+            "echoTime", _("Echo time. Needed for radians and fansi-tv."), 999, " ms", "TE"
         )
-        layout.addRow("Volume", row(self._field, example_button(on_example)))
-        layout.addRow("It holds", row(self._content, self._field_strength, self._echo_time))
-        layout.addRow("Brain mask", self._mask)
-        layout.addRow("Magnitude", self._magnitude)
+        layout.addRow(_("Volume"), row(self._field, example_button(on_example)))
+        layout.addRow(_("It holds"), row(self._content, self._field_strength, self._echo_time))
+        layout.addRow(_("Brain mask"), self._mask)
+        layout.addRow(_("Magnitude"), self._magnitude)
 
         self.selectors = (self._field, self._mask, self._magnitude)
         for selector in self.selectors:

@@ -8,6 +8,7 @@ from typing import Any
 
 import slicer
 import slicer.util
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.panel.borders import BorderSection
 from DipoleletViewerLib.panel.companions import CompanionSection
@@ -37,19 +38,19 @@ class ViewerPanel:
         self.jobs = JobBar(self._enable_controls)
         self._inputs = InputSection(layout, self._on_inputs, self.load_example)
         self._open = button(
-            "Show bands",
+            _("Show bands"),
             "showBands",
-            "Split the volume into bands, and look for the spots that cause streaks.",
+            _("Split the volume into bands, and look for the spots that cause streaks."),
             self.show_bands,
         )
         self._reconstruct = button(
-            "Remove streaks",
+            _("Remove streaks"),
             "reconstruct",
-            "Make a QSM map without the ticked spots, and show it under the map with them.",
+            _("Make a QSM map without the ticked spots, and show it under the map with them."),
             self.reconstruct,
         )
         self._compare = button(
-            "Before / after", "compare", "Show the last two maps again.", self._show_maps
+            _("Before / after"), "compare", _("Show the last two maps again."), self._show_maps
         )
         layout.addWidget(row(self._open, self._reconstruct, self._compare))
         layout.addWidget(self.jobs.widget)
@@ -57,7 +58,7 @@ class ViewerPanel:
         self._borders = BorderSection(layout, logic, self._on_band_settings)
         self._companions = CompanionSection(layout, self._on_companions)
         self._sources = SourceSection(layout, logic, self.streaks, self.search)
-        self._advanced, advanced = section("Advanced", layout, collapsed=True)
+        self._advanced, advanced = section(_("Advanced"), layout, collapsed=True, name="Advanced")
         self._method = MethodForm(
             inversion_methods(), "inversion", self._on_method, omit=SourceSettings.parameters()
         )
@@ -140,9 +141,9 @@ class ViewerPanel:
         self.streaks.take_maps(request, result)
         self._show_maps()
         summary = (
-            "Upper row: with all data. Lower row: without the ticked spots."
+            _("Upper row: with all data. Lower row: without the ticked spots.")
             if request.values["ignored"]
-            else "No spot is ticked, so both rows show the same map."
+            else _("No spot is ticked, so both rows show the same map.")
         )
         self.jobs.say(summary, *self.logic.state.notices, *result.values["after"]["notices"])
         self._refresh()

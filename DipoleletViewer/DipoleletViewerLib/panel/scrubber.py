@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.panel.gallery import Gallery
 from DipoleletViewerLib.scene.logic import ViewerLogic, nearest_band
@@ -22,27 +23,33 @@ _USERS_OF_ARROWS = ("QAbstractSpinBox", "QComboBox", "QAbstractScrollArea", "QLi
 class ScrubSection:
     def __init__(self, parent_layout: Any, logic: ViewerLogic, act: Act) -> None:
         self._logic, self._act = logic, act
-        self.box, self.layout = section("Bands", parent_layout)
+        self.box, self.layout = section(_("Bands"), parent_layout, name="Bands")
         self.gallery = Gallery(logic, self._show)
-        self._scale = slider("scale", "From fine to large structures (left and right arrow keys).")
+        self._scale = slider(
+            "scale", _("From fine to large structures (left and right arrow keys).")
+        )
         self._angle = slider(
             "angle",
-            "From the streak-prone part of the signal, where errors stand out as an X, to the "
-            "part that shows anatomy reliably (up and down arrow keys).",
+            _(
+                "From the streak-prone part of the signal, where errors stand out as an X, "
+                "to the part that shows anatomy reliably (up and down arrow keys)."
+            ),
         )
         self._lock = named(
-            qt.QCheckBox("Same contrast for all bands"),
+            qt.QCheckBox(_("Same contrast for all bands")),
             "lock",
-            "Keep the current grey scale, to see how strong the bands are against each other.",
+            _("Keep the current grey scale, to see how strong the bands are against each other."),
         )
         self._blend = named(
-            qt.QCheckBox("Over the magnitude"), "blend", "Show the band in colour over the anatomy."
+            qt.QCheckBox(_("Over the magnitude")),
+            "blend",
+            _("Show the band in colour over the anatomy."),
         )
-        self._opacity = slider("opacity", "How strongly the band covers the magnitude.")
+        self._opacity = slider("opacity", _("How strongly the band covers the magnitude."))
         self._opacity.maximum = 100
         self.layout.addRow(self.gallery.widget)
-        self.layout.addRow("Detail size", self._scale)
-        self.layout.addRow("Reliability", self._angle)
+        self.layout.addRow(_("Detail size"), self._scale)
+        self.layout.addRow(_("Reliability"), self._angle)
         self.layout.addRow(self._lock)
         self.layout.addRow(row(self._blend, self._opacity))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.streaks import StreakLogic
@@ -15,14 +16,17 @@ from QSMToolkitLib.widgets.basics import button, column, named, row, section, si
 from QSMToolkitLib.widgets.forms import RecordForm
 
 _COLUMNS = {
-    "Ignore": "Ticked spots are left out of the map. Change a tick to overrule the verdict.",
-    "Verdict": SOURCES_LEGEND,
-    "Strength": "The spot's streak-prone signal, in multiples of the scan's usual level.",
-    "Misfit": "The share of the field here that no real source in the spot could cause.",
-    "Beyond": "The share of the field here that lies beyond the spot. A spot is a phase error "
-    "when its misfit is larger than this, and larger than the error limit under Advanced.",
-    "mm³": "The size of the spot.",
-    "R, A, S": "Position in mm: to the right, to the front, and upward.",
+    _("Ignore"): _("Ticked spots are left out of the map. Change a tick to overrule the verdict."),
+    _("Verdict"): SOURCES_LEGEND,
+    _("Strength"): _("The spot's streak-prone signal, in multiples of the scan's usual level."),
+    _("Misfit"): _("The share of the field here that no real source in the spot could cause."),
+    _("Beyond"): _(
+        "The share of the field here that lies beyond the spot. A spot is a phase error "
+        "when its misfit is larger than this, and larger than the error limit under "
+        "Advanced."
+    ),
+    "mm³": _("The size of the spot."),
+    "R, A, S": _("Position in mm: to the right, to the front, and upward."),
 }
 
 
@@ -36,7 +40,7 @@ class SourceSection:
     ) -> None:
         self._viewer, self._streaks = viewer, streaks
         self._listed: tuple[Source, ...] | None = None
-        self.box, layout = section("Streak sources", parent_layout)
+        self.box, layout = section(_("Streak sources"), parent_layout, name="Streak sources")
         self._summary = text_label("summary")
         self._table = named(qt.QTableWidget(), "sources")
         self._table.columnCount = len(_COLUMNS)
@@ -48,11 +52,11 @@ class SourceSection:
         self._table.verticalHeader().defaultSectionSize = 21
         self._table.setFixedHeight(175)
         self._outline = named(
-            qt.QCheckBox("Outline in the views"),
+            qt.QCheckBox(_("Outline in the views")),
             "outline",
-            "Red: ignored. Green: kept as a source. Violet: edge, vessel or unclear, and kept.",
+            _("Red: ignored. Green: kept as a source. Violet: edge, vessel or unclear, and kept."),
         )
-        self._search = button("Search again", "search", "Look for streak sources.", on_search)
+        self._search = button(_("Search again"), "search", _("Look for streak sources."), on_search)
         layout.addRow(column(self._summary, self._table, row(self._outline, self._search)))
         self.settings = RecordForm(SourceSettings, "search", self._on_settings)
 
@@ -64,7 +68,7 @@ class SourceSection:
     def refresh(self) -> None:
         state = self._viewer.state
         self._summary.text = (
-            "Not searched yet."
+            _("Not searched yet.")
             if state.sources is None
             else sources_summary(state.sources, state.near_cone_share)
         )
@@ -83,10 +87,13 @@ class SourceSection:
         self._table.rowCount = 0
         self._table.rowCount = len(sources)
         for index, source in enumerate(sources):
-            reason = (
-                f"{VERDICT_MEANINGS.get(source.verdict, '')} "
-                f"A real source here leaves {source.unexplained:.0%} of the field unexplained; "
-                f"{source.outside:.0%} of the field lies outside the spot."
+            reason = _(
+                "{meaning} A real source here leaves {unexplained:.0%} of the field "
+                "unexplained; {outside:.0%} of the field lies outside the spot."
+            ).format(
+                meaning=VERDICT_MEANINGS.get(source.verdict, ""),
+                unexplained=source.unexplained,
+                outside=source.outside,
             )
             cells = (
                 "",

@@ -7,6 +7,7 @@ from typing import Any
 
 import qt
 import slicer.util
+from slicer.i18n import tr as _
 
 from MPPCADenoiseLib.panel.cursor import CursorSection
 from MPPCADenoiseLib.scene.logic import DenoiseLogic
@@ -26,7 +27,9 @@ from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
 
 _TOOLKIT = "QSMToolkit"
-_PREVIEW_HINT = "Preview of these three slices. In the lowest row, the brain should be only noise."
+_PREVIEW_HINT = _(
+    "Preview of these three slices. In the lowest row, the brain should be only noise."
+)
 
 
 class DenoisePanel:
@@ -35,9 +38,14 @@ class DenoisePanel:
         self.jobs = JobBar(self._refresh)
         self._echo_times: list[float] = []
         self._previewed_at: object = None
-        self._run = button("Denoise", "run", "Denoise all slices, and map R2* and T2*.", self.run)
+        self._run = button(
+            _("Denoise"), "run", _("Denoise all slices, and map R2* and T2*."), self.run
+        )
         self._hand = button(
-            "Use in QSM Toolkit", "handOver", "Choose the denoised echoes there.", self._hand_over
+            _("Use in QSM Toolkit"),
+            "handOver",
+            _("Choose the denoised echoes there."),
+            self._hand_over,
         )
         self._run.setMinimumHeight(40)
         layout.addWidget(row(self._run, self._hand))
@@ -66,39 +74,43 @@ class DenoisePanel:
         self._restore()
 
     def _add_settings(self, parent_layout: Any) -> None:
-        self._import_box, layout = section("Import", parent_layout, collapsed=True)
+        self._import_box, layout = section(
+            _("Import"), parent_layout, collapsed=True, name="Import"
+        )
         self._import = RecordForm(ImportSettings, "import", self._on_change)
         layout.addRow(self._import.widget)
-        layout.addRow("B0 direction", self._scan.direction)
-        self._method_box, layout = section("Method", parent_layout, collapsed=True)
+        layout.addRow(_("B0 direction"), self._scan.direction)
+        self._method_box, layout = section(
+            _("Method"), parent_layout, collapsed=True, name="Method"
+        )
         self._method = MethodForm(denoising_methods(), "denoise", self._on_change)
-        tooltip = "The standard deviation of the real part, in the magnitude's units."
-        self._noise = basics.number_box("noise", tooltip, 1e9, "", "Measure it")
+        tooltip = _("The standard deviation of the real part, in the magnitude's units.")
+        self._noise = basics.number_box("noise", tooltip, 1e9, "", _("Measure it"))
         self._noise.decimals = 6
-        self._noise_map = basics.node_selector("noiseMap", tooltip, [SCALAR_VOLUME], "No map")
+        self._noise_map = basics.node_selector("noiseMap", tooltip, [SCALAR_VOLUME], _("No map"))
         layout.addRow(self._method.widget)
-        layout.addRow("Known noise", row(self._noise, self._noise_map))
+        layout.addRow(_("Known noise"), row(self._noise, self._noise_map))
         self._noise.valueChanged.connect(lambda: self._on_change())
         basics.when_chosen(self._noise_map, self._on_change)
 
     def _add_results(self, parent_layout: Any) -> None:
-        self._results_box, layout = section("Show", parent_layout)
-        self._echo = basics.slider("echo", "Which echo the three rows show.")
+        self._results_box, layout = section(_("Show"), parent_layout, name="Show")
+        self._echo = basics.slider("echo", _("Which echo the three rows show."))
         self._echo_time = basics.named(qt.QLabel(), "echoTime")
         self._echo_time.setFixedWidth(70)
         rows = button(
-            "Before / after",
+            _("Before / after"),
             "showEchoes",
-            "With what was removed in a third row.",
+            _("With what was removed in a third row."),
             self._show_echoes,
         )
-        layout.addRow("Echo", row(self._echo, self._echo_time, rows))
+        layout.addRow(_("Echo"), row(self._echo, self._echo_time, rows))
         self._maps = {
             role: button(one.title, f"show.{role}", "", partial(self.logic.show_map, role))
             for role, one in MAPS.items()
         }
         buttons = list(self._maps.values())
-        layout.addRow("Maps", basics.column(row(*buttons[:4]), row(*buttons[4:])))
+        layout.addRow(_("Maps"), basics.column(row(*buttons[:4]), row(*buttons[4:])))
         self._echo.valueChanged.connect(lambda: self._show_echoes())
 
     def cleanup(self) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from slicer.i18n import tr as _
 
 from qsmkit import InputError, Volume
 from qsmkit.io.dicom_export import Series, derived_uid, write_for_viewers
@@ -66,13 +67,19 @@ def add_maps(maps: Mapping[str, Node]) -> list[str]:
     lines = []
     if new:
         lines.append(
-            f"Added to the scan's study in the DICOM database: {_listing(new)}. To send a series "
-            "to a PACS, right-click it in the DICOM module."
+            _(
+                "Added to the scan's study in the DICOM database: {listing}. To send a "
+                "series to a PACS, right-click it in the DICOM module."
+            ).format(listing=_listing(new))
         )
     if any(one.description != one.quantity.caption for one in new):
-        lines.append("The study's earlier maps are still there.")
+        lines.append(_("The study's earlier maps are still there."))
     if held := [one for one in offered if not any(one is added for added in new)]:
-        lines.append(f"Already in the database, and not added again: {_listing(held)}.")
+        lines.append(
+            _("Already in the database, and not added again: {listing}.").format(
+                listing=_listing(held)
+            )
+        )
     return lines
 
 

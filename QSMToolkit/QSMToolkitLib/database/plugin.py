@@ -8,6 +8,7 @@ from typing import Any
 import slicer
 import slicer.util
 from DICOMLib import DICOMLoadable, DICOMPlugin
+from slicer.i18n import tr as _
 
 from QSMToolkitLib.database import access, tags
 from QSMToolkitLib.database.desktop import DesktopDatabase
@@ -19,7 +20,7 @@ _MODULE = "QSMToolkit"
 class QSMToolkitDICOMPlugin(DICOMPlugin):
     def __init__(self) -> None:
         super().__init__()
-        self.loadType = "QSM Toolkit"
+        self.loadType = _("QSM Toolkit")
         self.tags.update({tag: tag for tag in tags.INDEXED})
 
     def examineForImport(self, selection: Sequence[Sequence[str]]) -> list[Any]:  # noqa: N802
@@ -29,7 +30,7 @@ class QSMToolkitDICOMPlugin(DICOMPlugin):
         for offer in offers_for(access.required(), selection):
             loadable = DICOMLoadable()
             loadable.files, loadable.name = list(offer.files), offer.name
-            loadable.tooltip = "Open it in QSM Toolkit, to make a susceptibility map."
+            loadable.tooltip = _("Open it in QSM Toolkit, to make a susceptibility map.")
             loadable.confidence, loadable.selected = offer.confidence, offer.confidence == SURE
             loadable.scan = offer.scan
             loadables.append(loadable)

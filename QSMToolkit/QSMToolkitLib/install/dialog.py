@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import qt
+from slicer.i18n import tr as _
 
 from qsmkit.core.folders import cache_folder
 from QSMToolkitLib.install import packages
@@ -16,7 +17,7 @@ from QSMToolkitLib.widgets.basics import Widget, button, named, text_label
 from QSMToolkitLib.worker_client import Outcome
 
 _WIDTH = 700
-_HEADINGS = ("Package", "Used for", "Download", "Licences")
+_HEADINGS = (_("Package"), _("Used for"), _("Download"), _("Licences"))
 
 
 class InstallDialog:
@@ -27,14 +28,14 @@ class InstallDialog:
         self._on_end = on_end
         self._installer = Installer(self._show_progress, self._after_install)
         self.widget = named(qt.QDialog(parent), "installDialog")
-        self.widget.windowTitle = "QSM Toolkit: install packages"
+        self.widget.windowTitle = _("QSM Toolkit: install packages")
         self.widget.modal = True
         self.widget.rejected.connect(self.decline)
         self._reason, self._total = text_label("installReason"), text_label("installTotal")
         self._message = text_label("installMessage")
         self._bar = named(qt.QProgressBar(), "installProgress")
-        self._install = button("Install", "install", "", self._start)
-        self._decline = button("Not now", "decline", "", self.decline)
+        self._install = button(_("Install"), "install", "", self._start)
+        self._decline = button(_("Not now"), "decline", "", self.decline)
         # It may open while the user types, and a stray Return must not count as consent.
         self._install.autoDefault = self._decline.autoDefault = False
         self._ticks: dict[Package, Widget] = {}
@@ -58,13 +59,15 @@ class InstallDialog:
         for package, tick in self._ticks.items():
             tick.checked = package in (*present, *needed) or (is_first and package.is_suggested)
         if lacking := [package.name for package in needed if package not in present]:
-            reason = (
-                f"This step needs {' and '.join(lacking)}, with the packages that all steps use."
+            reason = _("This step needs {names}, with the packages that all steps use.").format(
+                names=" and ".join(lacking)
             )
         elif not is_first:
-            reason = f"The packages installed earlier do not work ({problem}). Install them afresh?"
+            reason = _(
+                "The packages installed earlier do not work ({problem}). Install them afresh?"
+            ).format(problem=problem)
         else:
-            reason = "This step needs packages that do not come with Slicer. Install them now?"
+            reason = _("This step needs packages that do not come with Slicer. Install them now?")
         self._reason.text = reason
         self.is_open = True
         self._show_total()
@@ -101,11 +104,16 @@ class InstallDialog:
     def _show_total(self) -> None:
         chosen = self._chosen()
         helpers = ", ".join(helper for package in chosen for helper in package.helpers)
-        self._total.text = (
-            f"About {sum(one.download_size for one in chosen):.0f} MB will be downloaded from "
-            f"PyPI, and take {sum(one.disk_size for one in chosen):.0f} MB on disk. Sizes and "
-            f"licences include what these bring along: {helpers or 'nothing'}.\n\n"
-            f"Slicer's own packages are not changed. Everything goes into {cache_folder()}"
+        self._total.text = _(
+            "About {download:.0f} MB will be downloaded from PyPI, and take {disk:.0f} "
+            "MB on disk. Sizes and licences include what these bring along: "
+            "{helpers}.\n\nSlicer's own packages are not changed. Everything goes into "
+            "{cache_folder}"
+        ).format(
+            download=sum(one.download_size for one in chosen),
+            disk=sum(one.disk_size for one in chosen),
+            helpers=helpers or "nothing",
+            cache_folder=cache_folder(),
         )
 
     def _show_state(self, failure: str) -> None:
@@ -113,8 +121,8 @@ class InstallDialog:
         self._bar.visible = busy
         for widget in (self._install, *self._ticks.values()):
             widget.enabled = not busy
-        self._install.text = "Try again" if failure else "Install"
-        self._decline.text = "Cancel" if busy else "Not now"
+        self._install.text = _("Try again") if failure else _("Install")
+        self._decline.text = _("Cancel") if busy else _("Not now")
         basics.show_message(self._message, failure, is_error=True)
         self.widget.resize(_WIDTH, self.widget.heightForWidth(_WIDTH))
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import slicer.util
+from slicer.i18n import tr as _
 
 from qsmkit import InputError
 from qsmkit.worker.comparing import DIFFERENCES, KSPACE, MAPS, RESIDUALS
@@ -21,8 +22,13 @@ from QSMToolkitLib.widgets.basics import button, node_selector, row
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.plots import COLOURS, Plot, Series
 
-_VIEWS = {MAPS: "Maps", DIFFERENCES: "Differences", RESIDUALS: "Data residuals", KSPACE: "k-space"}
-_AXES = ("Left to right", "Back to front", "Bottom to top")
+_VIEWS = {
+    MAPS: _("Maps"),
+    DIFFERENCES: _("Differences"),
+    RESIDUALS: _("Data residuals"),
+    KSPACE: "k-space",
+}
+_AXES = (_("Left to right"), _("Back to front"), _("Bottom to top"))
 
 
 class CompareSection:
@@ -36,55 +42,60 @@ class CompareSection:
     ) -> None:
         self._views, self._comparing, self._jobs, self._mask = logic.views, comparing, jobs, mask
         self._scene = logic.store.scene
-        self.box, layout = basics.section("Compare", parent_layout, collapsed=True)
+        self.box, layout = basics.section(
+            _("Compare"), parent_layout, collapsed=True, name="Compare"
+        )
         layout.addRow(
             button(
-                "Keep the map on view",
+                _("Keep the map on view"),
                 "keep",
-                "Copy it into the list, so that later solves leave it.",
+                _("Copy it into the list, so that later solves leave it."),
                 self._keep,
             )
         )
         self._maps = [
-            node_selector(f"map{n}", "A map in ppm, on any grid.", [SCALAR_VOLUME], "None")
+            node_selector(f"map{n}", _("A map in ppm, on any grid."), [SCALAR_VOLUME], _("None"))
             for n in range(MOST_MAPS)
         ]
         self._reference = node_selector(
-            "truth", "A map to score the others against.", [SCALAR_VOLUME], "None"
+            "truth", _("A map to score the others against."), [SCALAR_VOLUME], _("None")
         )
         for number, selector in enumerate(self._maps, start=1):
-            layout.addRow(f"Map {number}", selector)
-        layout.addRow("Reference", self._reference)
+            layout.addRow(_("Map {number}").format(number=number), selector)
+        layout.addRow(_("Reference"), self._reference)
         self._view = basics.choice_box(
             "compareView",
-            "Differences are from the reference, or else from map 1.",
+            _("Differences are from the reference, or else from map 1."),
             list(_VIEWS.values()),
         )
         bands = button(
-            "Bands",
+            _("Bands"),
             "compareBands",
-            "Scrub the maps' bands in the Dipole-let Viewer.",
+            _("Scrub the maps' bands in the Dipole-let Viewer."),
             self._open_bands,
         )
         layout.addRow(
-            "Show", row(self._view, button("Compare", "compareMaps", "", self._compare), bands)
+            _("Show"),
+            row(self._view, button(_("Compare"), "compareMaps", "", self._compare), bands),
         )
         self._tables = {
             FIGURES: basics.table(
-                "figures", "Within the mask under Tune, with each map's mean removed."
+                "figures", _("Within the mask under Tune, with each map's mean removed.")
             ),
-            MEANS: basics.table("regionMeans", "In ppm, for the regions under Region statistics."),
+            MEANS: basics.table(
+                "regionMeans", _("In ppm, for the regions under Region statistics.")
+            ),
         }
         for table in self._tables.values():
             layout.addRow(table)
         self._axis = basics.choice_box(
-            "profileAxis", "Through the point where the slices meet.", _AXES
+            "profileAxis", _("Through the point where the slices meet."), _AXES
         )
         self._line = node_selector(
-            "profileLine", "A line drawn with Markups.", ["vtkMRMLMarkupsLineNode"], "No line"
+            "profileLine", _("A line drawn with Markups."), ["vtkMRMLMarkupsLineNode"], _("No line")
         )
-        self.plot = Plot("profile", "It follows the slices, or the line.")
-        layout.addRow("Profile", row(self._axis, self._line))
+        self.plot = Plot("profile", _("It follows the slices, or the line."))
+        layout.addRow(_("Profile"), row(self._axis, self._line))
         layout.addRow(self.plot.widget)
 
         self._line_watch = Observations()
@@ -141,7 +152,7 @@ class CompareSection:
             usable = mask if mask is not None and mask.IsA(SCALAR_VOLUME) else None
             slicer.util.getModuleWidget("DipoleletViewer").showMaps(maps, usable)
         else:
-            self._jobs.say("Choose one to four maps first.", is_error=True)
+            self._jobs.say(_("Choose one to four maps first."), is_error=True)
 
     def _show_tables(self) -> None:
         for role, table in self._tables.items():

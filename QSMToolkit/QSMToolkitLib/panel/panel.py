@@ -10,6 +10,7 @@ from statistics import fmean
 from typing import Any
 
 import slicer.util
+from slicer.i18n import tr as _
 
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.pipeline.job import read_job, write_settings
@@ -36,8 +37,8 @@ from QSMToolkitLib.widgets.scan_choice import ScanSection
 from QSMToolkitLib.widgets.watch import SceneWatch
 
 _VIEWER = "DipoleletViewer"
-_OUTDATED = "Press Run to bring the map up to date."
-_OTHER_SCAN = "The results are still those of another scan. Press Run to map this one."
+_OUTDATED = _("Press Run to bring the map up to date.")
+_OTHER_SCAN = _("The results are still those of another scan. Press Run to map this one.")
 
 
 class ToolkitPanel:
@@ -47,32 +48,32 @@ class ToolkitPanel:
         self.jobs = JobBar(self._refresh)
         self._pages: tempfile.TemporaryDirectory[str] | None = None
         self._run = button(
-            "Run",
+            _("Run"),
             "run",
-            "Make the map. After a change, only the steps from there on are repeated.",
+            _("Make the map. After a change, only the steps from there on are repeated."),
             self.run,
         )
         self._run.setMinimumHeight(40)
         self._verdict = text_label("verdict")
         self._report = button(
-            "Open report", "openReport", "In your web browser.", self._open_report
+            _("Open report"), "openReport", _("In your web browser."), self._open_report
         )
         self._inspect = button(
-            "Inspect streaks",
+            _("Inspect streaks"),
             "inspect",
-            "Open the local field in the Dipole-let Viewer.",
+            _("Open the local field in the Dipole-let Viewer."),
             self.inspect,
         )
         self._save = button(
-            "Save results...",
+            _("Save results..."),
             "saveResults",
             "NIfTI maps, tables, the report, and for a DICOM scan, series for viewers in pacs.",
             self._save_results,
         )
         self._add = button(
-            "Add to DICOM database",
+            _("Add to DICOM database"),
             "addToDatabase",
-            "The last run's maps, as series in the scan's study that can be sent to a PACS.",
+            _("The last run's maps, as series in the scan's study that can be sent to a PACS."),
             self._add_to_database,
         )
         for widget in (
@@ -85,7 +86,7 @@ class ToolkitPanel:
             layout.addWidget(widget)
         self._scan = ScanSection(layout, self._on_change, self.load_example)
         self._steps = StepSections(layout, logic, self._on_change)
-        self._steps.layouts["import"].insertRow(1, "B0 direction", self._scan.direction)
+        self._steps.layouts["import"].insertRow(1, _("B0 direction"), self._scan.direction)
         self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
         self._tuning = TuningLogic(logic)
         self._comparing = ComparingLogic(logic, self._tuning)
@@ -101,15 +102,15 @@ class ToolkitPanel:
         )
         self._settings_files = row(
             button(
-                "Load settings...",
+                _("Load settings..."),
                 "loadSettings",
-                "From a settings file or a provenance.json.",
+                _("From a settings file or a provenance.json."),
                 self._load_settings,
             ),
             button(
-                "Save settings...",
+                _("Save settings..."),
                 "saveSettings",
-                "As a file that qsmkit run takes too.",
+                _("As a file that qsmkit run takes too."),
                 self._save_settings,
             ),
         )
@@ -169,7 +170,7 @@ class ToolkitPanel:
         example = show_example_scan(self.logic.views, self.logic.store.scene)
         self._drop_corrections()
         self.open_scan(example.source)
-        self.jobs.say("This is the first echo of a simulated head. Press Run to map it.")
+        self.jobs.say(_("This is the first echo of a simulated head. Press Run to map it."))
 
     def open_denoised(self, source: ScanSource) -> None:
         """Its echoes need no second denoising, and its phase no second flip."""
@@ -193,7 +194,9 @@ class ToolkitPanel:
         redone = [step.title for name, step in STEPS.items() if name in result.values["computed"]]
         if not result.values["is_first"]:
             self.jobs.say(
-                f"Repeated: {', '.join(redone)}." if redone else "No step had to be repeated."
+                _("Repeated: {names}.").format(names=", ".join(redone))
+                if redone
+                else _("No step had to be repeated.")
             )
         self._refresh()
 
@@ -223,7 +226,7 @@ class ToolkitPanel:
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
                 reading = now.settings["import"].settings.to_dict()
                 self._scan.survey(
-                    self.jobs, reading, lambda _: self.logic.set_inputs(self._inputs())
+                    self.jobs, reading, lambda _unused: self.logic.set_inputs(self._inputs())
                 )
         self._refresh()
 
@@ -232,7 +235,9 @@ class ToolkitPanel:
         page = Path(self._pages.name, "report.html")
         page.write_text(self.logic.report(), encoding="utf-8")
         if not dialogs.open_in_browser(page):
-            self.jobs.say(f"No web browser opened. The report is {page}.", is_error=True)
+            self.jobs.say(
+                _("No web browser opened. The report is {page}.").format(page=page), is_error=True
+            )
 
     def inspect(self) -> None:
         slicer.util.selectModule(_VIEWER)
@@ -243,19 +248,25 @@ class ToolkitPanel:
         )
 
     def _save_results(self) -> None:
-        if folder := dialogs.ask_folder(self._run, "Folder for the results"):
+        if folder := dialogs.ask_folder(self._run, _("Folder for the results")):
             self._start("save", partial(self._on_saved, folder), out=folder)
 
     def _on_saved(self, folder: str, result: Parcel) -> None:
         self._on_maps(result)
-        lines = [f"Saved in {folder}."]
+        lines = [_("Saved in {folder}.").format(folder=folder)]
         if series := result.values["series"]:
-            lines.append(f"The DICOM series for viewers and PACS are in {series}, with χ in ppb.")
-        self.jobs.say(*lines, *(f"Warning: {text}" for text in result.values["replaced"]))
+            lines.append(
+                _("The DICOM series for viewers and PACS are in {series}, with χ in ppb.").format(
+                    series=series
+                )
+            )
+        self.jobs.say(
+            *lines, *(_("Warning: {text}").format(text=text) for text in result.values["replaced"])
+        )
 
     def _add_to_database(self) -> None:
         self._is_adding = True  # The event loop turns while Slicer indexes the files.
-        self.jobs.say("Adding the maps to the DICOM database...")
+        self.jobs.say(_("Adding the maps to the DICOM database..."))
         self._refresh()
         try:
             with self.jobs.reporting_errors():
@@ -265,7 +276,7 @@ class ToolkitPanel:
             self._refresh()
 
     def _load_settings(self) -> None:
-        if name := dialogs.ask_file(self._run, "Load settings", "Settings (*.json)"):
+        if name := dialogs.ask_file(self._run, _("Load settings"), _("Settings (*.json)")):
             with self.jobs.reporting_errors():
                 self._apply(read_job(Path(name)).settings)
 
@@ -276,8 +287,8 @@ class ToolkitPanel:
     def _save_settings(self) -> None:
         with self.jobs.reporting_errors():
             write = partial(write_settings, self._steps.settings())
-            if path := dialogs.save_as(self._run, "Save settings", "qsm-settings.json", write):
-                self.jobs.say(f"Saved {path}.")
+            if path := dialogs.save_as(self._run, _("Save settings"), "qsm-settings.json", write):
+                self.jobs.say(_("Saved {path}.").format(path=path))
 
     def _refresh(self) -> None:
         editable, last = self.jobs.is_free and not self._is_adding, self.logic.last

@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from slicer.i18n import tr as _
+
 from qsmkit import InputError
 from qsmkit.report.tables import REGION_HEADINGS, region_cells, write_regions
 from QSMToolkitLib.mapping.logic import MappingLogic
@@ -31,35 +33,42 @@ class RegionControls:
         self._logic, self._jobs, self._on_change = logic, jobs, on_change
         self._mask = node_selector(
             "ownMask",
-            "A segmentation or label map of the brain, on any grid.",
+            _("A segmentation or label map of the brain, on any grid."),
             REGION_CLASSES,
-            "Find the brain",
+            _("Find the brain"),
         )
         self._reference = node_selector(
             "referenceRegion",
-            "Where susceptibility is zero, such as the ventricles.",
+            _("Where susceptibility is zero, such as the ventricles."),
             REGION_CLASSES,
-            "Whole brain",
+            _("Whole brain"),
         )
-        self._part = basics.choice_box("referencePart", "Which of its regions.")
+        self._part = basics.choice_box("referencePart", _("Which of its regions."))
         self._regions = node_selector(
             "regions",
-            "A segmentation or label map, on any grid.",
+            _("A segmentation or label map, on any grid."),
             REGION_CLASSES,
-            "Whole brain only",
+            _("Whole brain only"),
         )
-        steps.layouts["mask"].insertRow(0, "Own mask", self._mask)
-        steps.layouts["reference"].insertRow(0, "Region", basics.row(self._reference, self._part))
+        steps.layouts["mask"].insertRow(0, _("Own mask"), self._mask)
+        steps.layouts["reference"].insertRow(
+            0, _("Region"), basics.row(self._reference, self._part)
+        )
 
-        self.box, layout = basics.section("Region statistics", parent_layout, collapsed=True)
-        self._table = basics.table("statistics", "Over each region's voxels in the final mask.")
+        self.box, layout = basics.section(
+            _("Region statistics"), parent_layout, collapsed=True, name="Region statistics"
+        )
+        self._table = basics.table("statistics", _("Over each region's voxels in the final mask."))
         self._buttons = basics.row(
             button(
-                "Measure", "measure", "Measure again, after editing the regions.", self._measure
+                _("Measure"),
+                "measure",
+                _("Measure again, after editing the regions."),
+                self._measure,
             ),
-            button("Save CSV...", "saveRegions", "", self._save),
+            button(_("Save CSV..."), "saveRegions", "", self._save),
         )
-        layout.addRow("Regions", self._regions)
+        layout.addRow(_("Regions"), self._regions)
         layout.addRow(self._table)
         layout.addRow(self._buttons)
         self.selectors = (self._mask, self._reference, self._regions)
@@ -97,7 +106,7 @@ class RegionControls:
         names = list(dict.fromkeys([*names, *filter(None, [chosen])]))
         with silenced(self._part):
             self._part.clear()
-            self._part.addItems(["All of it", *names])
+            self._part.addItems([_("All of it"), *names])
             self._part.currentIndex = names.index(chosen) + 1 if chosen else 0
         self._part.visible = node is not None
 
@@ -119,5 +128,5 @@ class RegionControls:
     def _save(self) -> None:
         with self._jobs.reporting_errors():
             write = partial(write_regions, self._logic.statistics())
-            if path := dialogs.save_as(self.box, "Save the statistics", "regions.csv", write):
-                self._jobs.say(f"Saved {path}.")
+            if path := dialogs.save_as(self.box, _("Save the statistics"), "regions.csv", write):
+                self._jobs.say(_("Saved {path}.").format(path=path))

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from slicer.i18n import tr as _
+
 from qsmkit.pipeline.maps import OUTPUTS
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import STEPS
@@ -32,14 +34,14 @@ class StepSections:
                 output.role: button(
                     output.title,
                     f"show.{output.role}",
-                    "Show it in the views.",
+                    _("Show it in the views."),
                     partial(logic.show, output.role),
                 )
                 for output in OUTPUTS
                 if output.step == name
             }
             if own:
-                layout.addRow("Show", row(*own.values()))
+                layout.addRow(_("Show"), row(*own.values()))
             self.layouts[name] = layout
             self._buttons |= own
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import qt
+from slicer.i18n import tr as _
 
 from qsmkit import InputError
 from qsmkit.pipeline.tuning import propose_values
@@ -31,32 +32,37 @@ class SweepSection:
         self._logic, self._tuning, self._jobs, self._apply = logic, tuning, jobs, apply
         self._names: list[str] = []
         self._method = ""
-        self.box, layout = basics.section("Sweep", parent_layout, collapsed=True)
+        self.box, layout = basics.section(_("Sweep"), parent_layout, collapsed=True, name="Sweep")
         self._parameter = basics.choice_box(
-            "sweep.parameter", "Of the method and field under Tune."
+            "sweep.parameter", _("Of the method and field under Tune.")
         )
         self._ends = [
-            line_edit(f"sweep.{end}", "Empty takes the grey value.", "", lambda: None)
+            line_edit(f"sweep.{end}", _("Empty takes the grey value."), "", lambda: None)
             for end in ("from", "to")
         ]
         self._count = basics.named(
-            qt.QSpinBox(), "sweep.count", "Spaced by a constant factor, unless the first is 0."
+            qt.QSpinBox(), "sweep.count", _("Spaced by a constant factor, unless the first is 0.")
         )
         self._count.setRange(2, 50)
         self._count.value, self._count.suffix = 9, " maps"
-        self._slider = basics.slider("swept", "Scrub the maps. Slicer's sequence browser does too.")
+        self._slider = basics.slider(
+            "swept", _("Scrub the maps. Slicer's sequence browser does too.")
+        )
         self._reading = basics.named(qt.QLabel(), "sweptValue")
         self._reading.setMinimumWidth(70)
-        use = button("Use this value", "useSwept", "Set the Inversion step to it.", self._use)
+        use = button(_("Use this value"), "useSwept", _("Set the Inversion step to it."), self._use)
         self._scrubber = row(self._slider, self._reading, use)
         self.plot = Plot(
-            "lCurve", "At the corner, more smoothing starts to cost fit.", log_x=True, log_y=True
+            "lCurve", _("At the corner, more smoothing starts to cost fit."), log_x=True, log_y=True
         )
         layout.addRow(
-            "Parameter",
-            row(self._parameter, button("Sweep", "sweep", "Solve for each value.", self._sweep)),
+            _("Parameter"),
+            row(
+                self._parameter,
+                button(_("Sweep"), "sweep", _("Solve for each value."), self._sweep),
+            ),
         )
-        layout.addRow("From, to", row(*self._ends, self._count))
+        layout.addRow(_("From, to"), row(*self._ends, self._count))
         layout.addRow(self._scrubber)
         layout.addRow(self.plot.widget)
         self._parameter.currentIndexChanged.connect(lambda: self._on_parameter())
@@ -140,8 +146,12 @@ class SweepSection:
         if corner is not None:
             series.append(
                 Series(
-                    [across[corner]], [up[corner]], f"Corner: {values[corner]:g}", ORANGE, marker=8
+                    [across[corner]],
+                    [up[corner]],
+                    _("Corner: {value:g}").format(value=values[corner]),
+                    ORANGE,
+                    marker=8,
                 )
             )
-        series.append(Series([across[shown]], [up[shown]], "On view", GREEN, marker=5))
-        self.plot.draw(series, "Data residual (ppm)", "Roughness or size of the map")
+        series.append(Series([across[shown]], [up[shown]], _("On view"), GREEN, marker=5))
+        self.plot.draw(series, _("Data residual (ppm)"), _("Roughness or size of the map"))

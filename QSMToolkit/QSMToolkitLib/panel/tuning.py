@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
 from qsmkit.core.parameters import Parameter
 from qsmkit.pipeline.settings import RunSettings
@@ -32,9 +33,17 @@ _LONG_READING = "auto: 0.000888 ppm·mm "
 # These are not matters of taste, and would only crowd the sliders.
 _NOT_TUNED = ("tolerance", "max_iterations", "max_sources", "noise_sd")
 _INPUTS = {
-    "field": ("Local field", "A field in ppm, if not that of the last run.", [nodes.SCALAR_VOLUME]),
-    "mask": ("Mask", "Where the field is valid. Maps are also compared in it.", REGION_CLASSES),
-    "magnitude": ("Magnitude", "It gives weights and edges.", [nodes.SCALAR_VOLUME]),
+    "field": (
+        _("Local field"),
+        _("A field in ppm, if not that of the last run."),
+        [nodes.SCALAR_VOLUME],
+    ),
+    "mask": (
+        _("Mask"),
+        _("Where the field is valid. Maps are also compared in it."),
+        REGION_CLASSES,
+    ),
+    "magnitude": (_("Magnitude"), _("It gives weights and edges."), [nodes.SCALAR_VOLUME]),
 }
 
 
@@ -115,25 +124,29 @@ class TuneSection:
     ) -> None:
         self._logic, self._tuning, self._jobs, self._apply = logic, tuning, jobs, apply
         self._refresh_panel = refresh
-        self.box, layout = basics.section("Tune", parent_layout, collapsed=True)
+        self.box, layout = basics.section(_("Tune"), parent_layout, collapsed=True, name="Tune")
         self.selectors = {}
         for role, (label, tooltip, classes) in _INPUTS.items():
-            self.selectors[role] = node_selector(f"tune.{role}", tooltip, classes, "From the run")
+            self.selectors[role] = node_selector(
+                f"tune.{role}", tooltip, classes, _("From the run")
+            )
             basics.when_chosen(self.selectors[role], self._on_input)
             layout.addRow(label, self.selectors[role])
         methods = inversion_methods()
         self._method = basics.choice_box(
-            "tune.method", "The Inversion step's method.", list(methods)
+            "tune.method", _("The Inversion step's method."), list(methods)
         )
-        solve = button("Solve", "solve", "Solve as the Inversion step is set now.", self.solve)
+        solve = button(
+            _("Solve"), "solve", _("Solve as the Inversion step is set now."), self.solve
+        )
         reset = button(
-            "Defaults", "tuneDefaults", "Back to this method's defaults.", self._choose_method
+            _("Defaults"), "tuneDefaults", _("Back to this method's defaults."), self._choose_method
         )
-        layout.addRow("Method", basics.row(self._method, solve, reset))
+        layout.addRow(_("Method"), basics.row(self._method, solve, reset))
         most = max(len(tunable(RunSettings().choose("inversion", name))) for name in methods)
         self._dials = [_Dial(layout, number, self._on_move) for number in range(most)]
         self._shown_method = ""
-        self.plot = Plot("convergence", "How much each iteration changed the map.", log_y=True)
+        self.plot = Plot("convergence", _("How much each iteration changed the map."), log_y=True)
         layout.addRow(self.plot.widget)
         self._method.currentIndexChanged.connect(lambda: self._choose_method())
 
@@ -196,4 +209,4 @@ class TuneSection:
         series = [
             Series(range(1, len(history) + 1), [100 * change for change in history], marker=1)
         ]
-        self.plot.draw(series if history else [], "Iteration", "Change (%)")
+        self.plot.draw(series if history else [], _("Iteration"), _("Change (%)"))

@@ -9,6 +9,7 @@ from typing import Any
 import ctk
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 Widget = Any
 
@@ -29,17 +30,17 @@ def button(text: str, name: str, tooltip: str, on_click: Callable[[], object]) -
 
 
 def example_button(on_click: Callable[[], object]) -> Widget:
-    tooltip = "Simulate a head whose truth is known, and choose it. Nothing is downloaded."
+    tooltip = _("Simulate a head whose truth is known, and choose it. Nothing is downloaded.")
 
     def load() -> None:
-        text, widget.text = widget.text, "Simulating..."
+        text, widget.text = widget.text, _("Simulating...")
         widget.repaint()  # The event loop stands still for a second or two.
         try:
             on_click()
         finally:
             widget.text = text
 
-    widget = button("Load example", "loadExample", tooltip, load)
+    widget = button(_("Load example"), "loadExample", tooltip, load)
     widget.setFixedWidth(widget.sizeHint.width())
     return widget
 
@@ -77,9 +78,11 @@ def show_progress(bar: Widget, fraction: float, stage: str) -> None:
     bar.value = round(100 * fraction)
 
 
-def section(title: str, parent_layout: Any, *, collapsed: bool = False) -> tuple[Widget, Any]:
-    """A collapsible section, and the form layout inside it."""
-    box = named(ctk.ctkCollapsibleButton(), title)
+def section(
+    title: str, parent_layout: Any, *, collapsed: bool = False, name: str = ""
+) -> tuple[Widget, Any]:
+    """A collapsible section, and the form layout inside it. A translated one needs a `name`."""
+    box = named(ctk.ctkCollapsibleButton(), name or title)
     box.text = title
     parent_layout.addWidget(box)
     layout = qt.QFormLayout(box)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 
+from slicer.i18n import tr as _
+
 from qsmkit.io.scans.subjects import captions
 from QSMToolkitLib.database import access
 from QSMToolkitLib.database.finding import FINDER, DatabaseScan
@@ -27,10 +29,10 @@ class DatabaseChoice:
         self._scans: list[DatabaseScan] = []
         self._search: Iterator[DatabaseScan | None] | None = None
         self._timer = basics.single_shot_timer(5, self._go_on)
-        self._box = basics.choice_box("databaseScan", "The database's scans that have phase.")
+        self._box = basics.choice_box("databaseScan", _("The database's scans that have phase."))
         self._caption = basics.text_label("databaseCaption")
         again = basics.button(
-            "Refresh", "refreshDatabase", "Look for newly imported scans.", self.search
+            _("Refresh"), "refreshDatabase", _("Look for newly imported scans."), self.search
         )
         again.setFixedWidth(again.sizeHint.width())
         self.widget = basics.column(basics.row(self._box, again), self._caption)
@@ -77,13 +79,15 @@ class DatabaseChoice:
 
     def _why_none(self) -> str:
         if self._search is not None:
-            return "Looking through the database..."
+            return str(_("Looking through the database..."))
         if self.chosen != NO_CHOICE:
-            return "The scan chosen before is not in the database."
+            return str(_("The scan chosen before is not in the database."))
         if self._scans:
-            return "Choose a scan."
-        return (
-            "The database holds no gradient-echo scan with phase. Import one in the DICOM module."
+            return str(_("Choose a scan."))
+        return str(
+            _(
+                "The database holds no gradient-echo scan with phase. Import one in the DICOM module."
+            )
         )
 
     def _on_index(self) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
 from qsmkit.core.methods import Method
 from qsmkit.core.parameters import Parameter, Record
@@ -79,7 +80,7 @@ class MethodForm:
         self._choice.addItems(list(methods))
         self._summary = text_label(f"{prefix}.summary")
         if len(methods) > 1:
-            layout.addRow("Method", self._choice)
+            layout.addRow(_("Method"), self._choice)
         layout.addRow(self._summary)
         self._forms = {}
         for name, method in methods.items():

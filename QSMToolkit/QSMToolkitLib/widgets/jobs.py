@@ -8,6 +8,7 @@ from functools import partial
 
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
@@ -18,17 +19,19 @@ from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, tex
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]
-_INSTALLED = "The packages are installed. Start the step again."
-_NOT_INSTALLED = "Nothing was installed, and this step cannot run without its packages."
+_INSTALLED = _("The packages are installed. Start the step again.")
+_NOT_INSTALLED = _("Nothing was installed, and this step cannot run without its packages.")
 
 
 class _Display:
     def __init__(self, on_cancel: Callable[[], object], on_install: Callable[[], object]) -> None:
         self.message = text_label("message")
         self.bar = named(qt.QProgressBar(), "progress")
-        cancel = button("Cancel", "cancel", "Stop, and leave the scene as it is.", on_cancel)
+        cancel = button(_("Cancel"), "cancel", _("Stop, and leave the scene as it is."), on_cancel)
         self.running = row(self.bar, cancel)
-        self.install = button("Install packages...", "offerInstall", "It asks first.", on_install)
+        self.install = button(
+            _("Install packages..."), "offerInstall", _("It asks first."), on_install
+        )
         self.widget = row(column(self.running, self.message, self.install))
         self.running.visible = self.message.visible = self.install.visible = False
         # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
@@ -88,7 +91,7 @@ class JobBar:
         except InputError as error:
             self.say(str(error), is_error=True)
         except MemoryError:
-            self.say("Memory ran out. Crop or downsample the volume.", is_error=True)
+            self.say(_("Memory ran out. Crop or downsample the volume."), is_error=True)
 
     def run(
         self,
@@ -116,7 +119,7 @@ class JobBar:
         retry = partial(again, may_install=False) if may_install else None
         on_end = partial(self._end, on_result, retry)
         self.worker.submit(task, request, self._show_progress, on_end, on_preview)
-        self._show_busy("Starting")
+        self._show_busy(_("Starting"))
 
     def cancel(self) -> None:
         self._next = None
@@ -161,14 +164,20 @@ class JobBar:
             self._on_missing(outcome.message, retry)
         elif outcome.status == "crashed" and packages_folder().exists():
             self._package_problem = "the background process stopped"
-            self._suggest_install(f"{outcome.message} If it recurs, install the packages afresh.")
+            self._suggest_install(
+                _("{message} If it recurs, install the packages afresh.").format(
+                    message=outcome.message
+                )
+            )
         else:
-            self.say(outcome.message or "Cancelled.", is_error=outcome.status != "cancelled")
+            self.say(outcome.message or _("Cancelled."), is_error=outcome.status != "cancelled")
 
     def _on_missing(self, problem: str, retry: Callable[[], None] | None) -> None:
         self._package_problem = problem
         if retry is None:
-            self._suggest_install(f"A package cannot be loaded ({problem}).")
+            self._suggest_install(
+                _("A package cannot be loaded ({problem}).").format(problem=problem)
+            )
         elif self.worker.is_outdated:
             retry()
         elif self._is_light and self._was_declined:  # Moving a slider must not ask again.

@@ -8,6 +8,7 @@ from typing import Any
 
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 from qsmkit.io.scans.images import COMPONENTS, natural_order
 from qsmkit.io.scans.names import image_stem
@@ -29,13 +30,13 @@ from QSMToolkitLib.widgets.database_choice import NO_CHOICE, DatabaseChoice
 from QSMToolkitLib.widgets.jobs import JobBar
 
 _KINDS = {
-    FOLDER: "A folder (DICOM, dcm2niix or BIDS)",
+    FOLDER: _("A folder (DICOM, dcm2niix or BIDS)"),
     FILES: "NIfTI or NRRD files",
-    SCENE: "Volumes in the scene",
-    DATABASE: "The DICOM database",  # Last, since not every application has one.
+    SCENE: _("Volumes in the scene"),
+    DATABASE: _("The DICOM database"),  # Last, since not every application has one.
 }
 _ROLES = ("not used", *COMPONENTS)
-_IMAGE_FILES = "Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr *.hdr.gz)"
+_IMAGE_FILES = _("Images (*.nii *.nii.gz *.nrrd *.nhdr *.hdr *.hdr.gz)")
 
 
 class ScanSection:
@@ -47,50 +48,53 @@ class ScanSection:
         self._keys: list[str] = []
         self._listed: list[Any] = []
         self._roles: list[Any] = []
-        self.box, layout = basics.section("Scan", parent_layout)
+        self.box, layout = basics.section(_("Scan"), parent_layout, name="Scan")
         self._kind = named(qt.QComboBox(), "scanKind")
         self._folder = line_edit(
             "folder",
-            "The folder as it left the scanner. Its subfolders are searched.",
-            "Folder",
+            _("The folder as it left the scanner. Its subfolders are searched."),
+            _("Folder"),
             self._on_folder,
         )
-        self._choice = basics.choice_box("scanChoice", "The scans in this folder.")
+        self._choice = basics.choice_box("scanChoice", _("The scans in this folder."))
         self._caption = basics.text_label("scanCaption")
         self._database = DatabaseChoice(self._on_database)
-        self._folder_row = row(self._folder, button("Browse...", "browse", "", self._browse))
+        self._folder_row = row(self._folder, button(_("Browse..."), "browse", "", self._browse))
         self._pick = button(
-            "Choose files...", "chooseFiles", "All echoes of both parts.", self._pick_files
+            _("Choose files..."), "chooseFiles", _("All echoes of both parts."), self._pick_files
         )
         self._table = basics.table(
             "scanImages",
-            "Say what each holds. Echoes are taken from the top down. A phase difference or a "
-            "total field counts as the phase; say which under Components.",
+            _(
+                "Say what each holds. Echoes are taken from the top down. A phase "
+                "difference or a total field counts as the phase; say which under "
+                "Components."
+            ),
         )
         self._echo_times = line_edit(
             "echoTimes",
-            "Needed only where the files do not give them.",
-            "Echo times, like 4, 10, 16 ms",
+            _("Needed only where the files do not give them."),
+            _("Echo times, like 4, 10, 16 ms"),
             on_change,
         )
         self._field_strength = basics.number_box(
-            "scanFieldStrength", "Needed only where the files do not give it.", 30, " T", "B0"
+            "scanFieldStrength", _("Needed only where the files do not give it."), 30, " T", _("B0")
         )
         self._field_strength.decimals = 3
         self.direction = line_edit(
             "b0Direction",
-            "Needed only for images that are not in scanner space.",
-            "From the headers; or R A S",
+            _("Needed only for images that are not in scanner space."),
+            _("From the headers; or R A S"),
             on_change,
         )
         self._found = basics.text_label("found")
-        layout.addRow("From", row(self._kind, basics.example_button(on_example)))
+        layout.addRow(_("From"), row(self._kind, basics.example_button(on_example)))
         for widget in (
             *(self._folder_row, self._choice, self._caption),
             *(self._database.widget, self._pick, self._table),
         ):
             layout.addRow(widget)
-        layout.addRow("If missing", row(self._echo_times, self._field_strength))
+        layout.addRow(_("If missing"), row(self._echo_times, self._field_strength))
         layout.addRow(self._found)
         self._kind.currentIndexChanged.connect(self._on_kind)
         self._choice.currentIndexChanged.connect(self._on_choice)
@@ -137,16 +141,16 @@ class ScanSection:
             with silenced(self._choice):
                 self._choice.currentIndex = self._keys.index(choice)
         else:
-            self.offer([(choice, "The scan chosen before")] if choice else [], choice)
+            self.offer([(choice, _("The scan chosen before"))] if choice else [], choice)
         parts = source.files if source.kind == FILES else source.nodes
         self._list({item: name for name, items in parts.items() for item in items}, guess=False)
 
     def offer(self, scans: Sequence[Sequence[str]], choice: str) -> None:
         """List a folder's scans, each a key with its summary."""
-        self._keys = [key for key, _ in scans]
+        self._keys = [key for key, _unused in scans]
         with silenced(self._choice):
             self._choice.clear()
-            self._choice.addItems([summary for _, summary in scans])
+            self._choice.addItems([summary for _unused, summary in scans])
             self._choice.currentIndex = self._keys.index(choice) if choice in self._keys else -1
         self._show_parts()
 
@@ -200,7 +204,7 @@ class ScanSection:
             self._listed = sorted(roles, key=natural_order) if kind == FILES else []
             names = [image_stem(Path(path)) or Path(path).name for path in self._listed]
         self._table.setRowCount(0)
-        basics.fill(self._table, ("Holds", "Image"), [("", name) for name in names])
+        basics.fill(self._table, (_("Holds"), _("Image")), [("", name) for name in names])
         self._roles = []
         for index, (item, name) in enumerate(zip(self._listed, names, strict=True)):
             box = named(qt.QComboBox(), f"scanRole{index}")
@@ -257,11 +261,11 @@ class ScanSection:
         self._on_change()
 
     def _browse(self) -> None:
-        if folder := dialogs.ask_folder(self.box, "The scan's folder", self._folder.text):
+        if folder := dialogs.ask_folder(self.box, _("The scan's folder"), self._folder.text):
             self._folder.text = folder
             self._on_folder()
 
     def _pick_files(self) -> None:
-        if paths := dialogs.ask_files(self.box, "The scan's images", _IMAGE_FILES):
+        if paths := dialogs.ask_files(self.box, _("The scan's images"), _IMAGE_FILES):
             self._list(dict.fromkeys(paths, ""), guess=True)
             self._on_change()

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import qt
+from slicer.i18n import tr as _
 
 from qsmkit import InputError
 from qsmkit.io.directions import parse_directions, read_directions
@@ -24,10 +25,10 @@ from STIModuleLib.panel.spread import SpreadPicture
 from STIModuleLib.scene.logic import TensorLogic
 from STIModuleLib.scene.state import Position
 
-_HEADINGS = ("#", "Name", "B0: R, A, S", "From 1", "Match")
+_HEADINGS = ("#", _("Name"), _("B0: R, A, S"), _("From 1"), _("Match"))
 _NAME_LETTERS = 22
-_EMPTY = "Add a scan or a local field in ppm for each position of the head."
-_UNKNOWN = (
+_EMPTY = _("Add a scan or a local field in ppm for each position of the head.")
+_UNKNOWN = _(
     "Press Register to find B0's directions. If the fields are registered already, load them."
 )
 
@@ -43,27 +44,40 @@ class OrientationSection:
         register: Callable[[], object],
     ) -> None:
         self._logic, self._jobs, self._on_change = logic, jobs, on_change
-        self.box, layout = basics.section("Orientations", parent_layout)
+        self.box, layout = basics.section(_("Orientations"), parent_layout, name="Orientations")
         self.selector = basics.node_selector(
-            "addNode", "Add a local field of the scene.", [SCALAR_VOLUME], "From the scene..."
+            "addNode", _("Add a local field of the scene."), [SCALAR_VOLUME], _("From the scene...")
         )
-        scan = button("Scan...", "addScan", "A folder of DICOM or NIfTI echoes.", self._add_scan)
-        files = button("Fields...", "addFields", "Files of local fields in ppm.", self._add_files)
-        layout.addRow("Add", row(scan, files, self.selector))
-        self._table = basics.table("orientations", "Click a row to see its field.")
+        scan = button(
+            _("Scan..."), "addScan", _("A folder of DICOM or NIfTI echoes."), self._add_scan
+        )
+        files = button(
+            _("Fields..."), "addFields", _("Files of local fields in ppm."), self._add_files
+        )
+        layout.addRow(_("Add"), row(scan, files, self.selector))
+        self._table = basics.table("orientations", _("Click a row to see its field."))
         self._table.selectionBehavior = qt.QAbstractItemView.SelectRows
         self._table.selectionMode = qt.QAbstractItemView.SingleSelection
         layout.addRow(self._table)
         self._register = button(
-            "Register", "register", "Align each position to the first, and turn its B0.", register
+            _("Register"),
+            "register",
+            _("Align each position to the first, and turn its B0."),
+            register,
         )
         load = button(
-            "Directions...", "loadDirections", "A file with one RAS direction per line.", self._load
+            _("Directions..."),
+            "loadDirections",
+            _("A file with one RAS direction per line."),
+            self._load,
         )
         self._typed = basics.line_edit(
-            "direction", "B0 in RAS for the chosen row.", "B0 of the chosen row", self._on_typed
+            "direction",
+            _("B0 in RAS for the chosen row."),
+            _("B0 of the chosen row"),
+            self._on_typed,
         )
-        self._remove = button("Remove", "remove", "Take the chosen row out.", self._on_remove)
+        self._remove = button(_("Remove"), "remove", _("Take the chosen row out."), self._on_remove)
         self._actions = row(self._register, load, self._typed, self._remove)
         layout.addRow(self._actions)
         self._picture, self._statement = SpreadPicture(), basics.text_label("statement")
@@ -123,11 +137,11 @@ class OrientationSection:
             self._set((*self._logic.inputs.positions, *added))
 
     def _add_scan(self) -> None:
-        if folder := dialogs.ask_folder(self.box, "The scan of one head position"):
+        if folder := dialogs.ask_folder(self.box, _("The scan of one head position")):
             self._add(Position(path=folder))
 
     def _add_files(self) -> None:
-        paths = dialogs.ask_files(self.box, "Local fields", "Volumes (*.nii.gz *.nii *.nrrd)")
+        paths = dialogs.ask_files(self.box, _("Local fields"), _("Volumes (*.nii.gz *.nii *.nrrd)"))
         self._add(*(Position(path=path) for path in sorted(paths, key=natural_order)))
 
     def _add_node(self) -> None:
@@ -140,7 +154,7 @@ class OrientationSection:
 
     def _load(self) -> None:
         if path := dialogs.ask_file(
-            self.box, "B0 directions", "Tables (*.txt *.csv *.tsv);;All (*)"
+            self.box, _("B0 directions"), _("Tables (*.txt *.csv *.tsv);;All (*)")
         ):
             positions = self._logic.inputs.positions
             with self._jobs.reporting_errors():
@@ -151,7 +165,7 @@ class OrientationSection:
     def _on_typed(self) -> None:
         positions, text = list(self._logic.inputs.positions), self._typed.text
         with self._jobs.reporting_errors():
-            typed = parse_directions(text, "B0 direction").tolist() if text.strip() else [None]
+            typed = parse_directions(text, _("B0 direction")).tolist() if text.strip() else [None]
             if len(typed) != 1:
                 raise InputError("B0 direction", "it is not three numbers", "Type R, A and S")
             positions[self.chosen] = replace(positions[self.chosen], direction=typed[0])

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from slicer.i18n import tr as _
+
 from qsmkit.sti.spread import tensor_methods
 from qsmkit.sti.tracking import TrackingSettings
 from qsmkit.worker.exchange import Parcel
@@ -24,10 +26,13 @@ from STIModuleLib.scene.results import TRUTH
 
 # Each region's tooltip, and what stands in for it.
 _REGIONS = {
-    "mask": ("The brain, as it lies in the first orientation.", "Where every field has values"),
-    "white_matter": ("For mmsr and asti-plus.", "Guess it"),
-    "csf": ("For asti-plus. Multi-echo scans give their own.", "None"),
-    "seeds": ("Where fibres start.", "The whole brain"),
+    "mask": (
+        _("The brain, as it lies in the first orientation."),
+        _("Where every field has values"),
+    ),
+    "white_matter": (_("For mmsr and asti-plus."), _("Guess it")),
+    "csf": (_("For asti-plus. Multi-echo scans give their own."), _("None")),
+    "seeds": (_("Where fibres start."), _("The whole brain")),
 }
 
 
@@ -39,10 +44,15 @@ class TensorPanel:
             role: basics.node_selector(role, tooltip, REGION_CLASSES, none_text)
             for role, (tooltip, none_text) in _REGIONS.items()
         }
-        self._run = button("Reconstruct", "run", "Make the tensor, its maps and fibres.", self.run)
+        self._run = button(
+            _("Reconstruct"), "run", _("Make the tensor, its maps and fibres."), self.run
+        )
         self._run.setMinimumHeight(40)
         self._example = button(
-            "Load example", "loadExample", "A simulated head in six positions.", self.load_example
+            _("Load example"),
+            "loadExample",
+            _("A simulated head in six positions."),
+            self.load_example,
         )
         layout.addWidget(row(self._run, self._example))
         layout.addWidget(self.jobs.widget)
@@ -70,18 +80,26 @@ class TensorPanel:
         self._restore()
 
     def _add_method(self, parent_layout: Any) -> None:
-        self._method_box, layout = section("Method", parent_layout)
+        self._method_box, layout = section(_("Method"), parent_layout, name="Method")
         self._method = MethodForm(tensor_methods(), "tensor", self._on_change)
         layout.addRow(self._method.widget)
-        self._masks_box, layout = section("Masks", parent_layout, collapsed=True)
-        for role, label in (("mask", "Brain"), ("white_matter", "White matter"), ("csf", "CSF")):
+        self._masks_box, layout = section(_("Masks"), parent_layout, collapsed=True, name="Masks")
+        for role, label in (
+            ("mask", _("Brain")),
+            ("white_matter", _("White matter")),
+            ("csf", "CSF"),
+        ):
             layout.addRow(label, self._regions[role])
 
     def _add_fibres(self, parent_layout: Any) -> None:
-        self._fibres_box, layout = section("Fibres", parent_layout, collapsed=True)
+        self._fibres_box, layout = section(
+            _("Fibres"), parent_layout, collapsed=True, name="Fibres"
+        )
         self._tracking = RecordForm(TrackingSettings, "tracking", self._on_change)
-        self._track = button("Track again", "track", "For the result that is shown.", self.track)
-        layout.addRow("Start in", self._regions["seeds"])
+        self._track = button(
+            _("Track again"), "track", _("For the result that is shown."), self.track
+        )
+        layout.addRow(_("Start in"), self._regions["seeds"])
         layout.addRow(self._tracking.widget)
         layout.addRow(self._track)
 
@@ -97,7 +115,9 @@ class TensorPanel:
             self._results.show(TRUTH)
             self.logic.views.fit()
             self.logic.views.face_front()
-            self.jobs.say("This is the true tensor. Press Reconstruct to find it from the fields.")
+            self.jobs.say(
+                _("This is the true tensor. Press Reconstruct to find it from the fields.")
+            )
 
     def register(self, follow_up: Callable[[], object] = lambda: None) -> None:
         def on_aligned(result: Parcel) -> None:
@@ -141,7 +161,11 @@ class TensorPanel:
         self.logic.take_fibres(method, result)
         self.logic.results.show([method], "colour")
         self._results.follow_views()
-        self.jobs.say(f"{len(result.values['lengths'])} fibres were long enough to keep.")
+        self.jobs.say(
+            _("{count} fibres were long enough to keep.").format(
+                count=len(result.values["lengths"])
+            )
+        )
 
     def _on_change(self) -> None:
         if self._watch.is_unsettled:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import slicer.util
+from slicer.i18n import tr as _
 
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.widgets import basics, dialogs
@@ -17,8 +18,8 @@ from STIModuleLib.scene.results import SHOWN
 
 _VIEWER = "DipoleletViewer"
 _SCALAR = "cosmos"
-_ALONE = "Nothing"
-_KEY = "Red runs left-right, green front-back, blue head-foot. Brighter is more anisotropic."
+_ALONE = _("Nothing")
+_KEY = _("Red runs left-right, green front-back, blue head-foot. Brighter is more anisotropic.")
 
 
 class ResultSection:
@@ -29,24 +30,29 @@ class ResultSection:
     ) -> None:
         self._logic, self._jobs, self._orientation = logic, jobs, orientation
         self._listed: list[str] | None = None
-        self.box, layout = basics.section("Results", parent_layout)
-        self._first = basics.choice_box("result", "The method that is shown, with its fibres.")
-        self._second = basics.choice_box("beside", "A method to show in a second row.")
+        self.box, layout = basics.section(_("Results"), parent_layout, name="Results")
+        self._first = basics.choice_box("result", _("The method that is shown, with its fibres."))
+        self._second = basics.choice_box("beside", _("A method to show in a second row."))
         self._map = basics.choice_box("map", _KEY, list(SHOWN.values()))
-        layout.addRow("Show", row(self._map, self._first))
-        layout.addRow("Compare with", self._second)
+        layout.addRow(_("Show"), row(self._map, self._first))
+        layout.addRow(_("Compare with"), self._second)
         self._key = basics.text_label("key")
         self._key.text = _KEY
         layout.addRow(self._key)
         self._explain = button(
-            "Inspect residual",
+            _("Inspect residual"),
             "explain",
-            "For the chosen row of the table, scrub the bands of the measured field, of the one "
-            "that this tensor gives, and of their difference.",
+            _(
+                "For the chosen row of the table, scrub the bands of the measured field, "
+                "of the one that this tensor gives, and of their difference."
+            ),
             self._on_explain,
         )
         save = button(
-            "Save results...", "save", "The maps, and the fibres as .tck and .vtk.", self._save
+            _("Save results..."),
+            "save",
+            _("The maps, and the fibres as .tck and .vtk."),
+            self._save,
         )
         layout.addRow(row(self._explain, save))
         self.fit_timer = basics.single_shot_timer(50, logic.views.fit_zoom)
@@ -110,12 +116,18 @@ class ResultSection:
 
     def _open_viewer(self, method: str, index: int, result: Parcel) -> None:
         measured, *others = self._logic.take_explanation(method, index, result)
-        self._jobs.say(f"The residual is {result.values['share']:.0%} of field {index + 1}.")
+        self._jobs.say(
+            _("The residual is {share:.0%} of field {index}.").format(
+                share=result.values["share"], index=index + 1
+            )
+        )
         slicer.util.selectModule(_VIEWER)
         slicer.util.getModuleWidget(_VIEWER).showField(measured, companions=others)
 
     def _save(self) -> None:
-        if folder := dialogs.ask_folder(self.box, f"A folder for the results of {self.method}"):
+        if folder := dialogs.ask_folder(
+            self.box, _("A folder for the results of {method}").format(method=self.method)
+        ):
             with self._jobs.reporting_errors():
                 request = self._logic.saving_request(self.method, folder)
                 self._jobs.run("tensor-save", request, partial(self._on_saved, folder))
@@ -123,8 +135,10 @@ class ResultSection:
     def _on_saved(self, folder: str, result: Parcel) -> None:
         replaced = result.values["replaced"]
         self._jobs.say(
-            f"Wrote {folder}. Slicer opens tensor.nrrd and pev.nrrd from there.",
-            *(f"Warning: {text}" for text in replaced),
+            _("Wrote {folder}. Slicer opens tensor.nrrd and pev.nrrd from there.").format(
+                folder=folder
+            ),
+            *(_("Warning: {text}").format(text=text) for text in replaced),
         )
 
 

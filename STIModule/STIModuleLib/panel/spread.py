@@ -7,12 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import qt
+from slicer.i18n import tr as _
 
 from QSMToolkitLib.widgets.basics import named
 from QSMToolkitLib.widgets.plots import BLUE, FAINT, ink
 
 _SIDE, _RADIUS, _DOT = 170, 68, 8
-_TOOLTIP = "B0 for each orientation, seen from above the head. The outer ring is at the tilt shown."
+_TOOLTIP = _(
+    "B0 for each orientation, seen from above the head. The outer ring is at the tilt shown."
+)
 
 
 class SpreadPicture:

@@ -1,0 +1,5 @@
+"""`slicer.i18n`. The window is in English only."""
+
+
+def tr(text: str) -> str:
+    return text
