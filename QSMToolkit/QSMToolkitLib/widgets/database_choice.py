@@ -86,7 +86,8 @@ class DatabaseChoice:
             return str(_("Choose a scan."))
         return str(
             _(
-                "The database holds no gradient-echo scan with phase. Import one in the DICOM module."
+                "The database holds no gradient-echo scan with phase. "
+                "Import one in the DICOM module."
             )
         )
 
