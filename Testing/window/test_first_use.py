@@ -84,7 +84,11 @@ def test_first_use(window, release, tmp_path, monkeypatch):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     assert "Result: PASS" in done.stdout
-    assert " 0 skipped" in done.stdout
+    skipped = [line for line in done.stdout.splitlines() if line.startswith("SKIP")]
+    assert [line.partition("(")[2] for line in skipped] == [
+        "this application has no DICOM database)",
+        "only the desktop keeps a log)",
+    ]
     assert all(f"PASS {module}: opens" in done.stdout for module in MODULES)
     asked_again = [line for line in done.stdout.splitlines() if line.startswith("Asked again")]
     assert len(asked_again) == ("onnxruntime" in TOGGLED[release])

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from slicer.i18n import tr as _
 
 from qsmkit import InputError, Volume
 from qsmkit.io.dicom_export import Series, derived_uid, write_for_viewers
@@ -67,19 +66,13 @@ def add_maps(maps: Mapping[str, Node]) -> list[str]:
     lines = []
     if new:
         lines.append(
-            _(
-                "Added to the scan's study in the DICOM database: {listing}. To send a "
-                "series to a PACS, right-click it in the DICOM module."
-            ).format(listing=_listing(new))
+            f"Added to the scan's study in the DICOM database: {_listing(new)}. To send a series "
+            "to a PACS, right-click it in the DICOM module."
         )
     if any(one.description != one.quantity.caption for one in new):
-        lines.append(_("The study's earlier maps are still there."))
+        lines.append("The study's earlier maps are still there.")
     if held := [one for one in offered if not any(one is added for added in new)]:
-        lines.append(
-            _("Already in the database, and not added again: {listing}.").format(
-                listing=_listing(held)
-            )
-        )
+        lines.append(f"Already in the database, and not added again: {_listing(held)}.")
     return lines
 
 
