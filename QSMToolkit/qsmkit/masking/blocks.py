@@ -6,17 +6,21 @@ import numpy as np
 
 from qsmkit.core.morphology import closed, eroded
 from qsmkit.core.resample import interpolate_along
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.volume import Array, Grid, Volume
 
 _BLOCK_MM = 4.0
 _BAY_MM, _DEEP_MM = 15.0, 11.0
 
 
+def block_sizes(grid: Grid, side_mm: float) -> Array:
+    """How many voxels along each axis fit into this side."""
+    return np.asarray(np.clip((side_mm / grid.voxel_size + 1e-3).astype(int), 1, grid.shape))
+
+
 def coarsened(image: Volume, voxel_mm: float) -> Volume:
     """Means over blocks of voxels that are no longer than `voxel_mm`, where voxels are shorter."""
-    factors = np.clip(np.floor(voxel_mm / image.grid.voxel_size + 1e-3), 1, image.data.shape)
     data, to_fine = image.data, np.eye(4)
-    for axis, factor in enumerate(factors.astype(int)):
+    for axis, factor in enumerate(block_sizes(image.grid, voxel_mm)):
         layers = np.moveaxis(data, axis, 0)
         sums = layers[::factor].astype(np.float32)
         for offset in range(1, factor):

@@ -8,20 +8,16 @@ import numpy as np
 
 from qsmkit.core.orientation import upright
 from qsmkit.core.size import magnified
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.volume import Array, Volume
+from qsmkit.inversion.noise import robust_sd
+from qsmkit.masking.blocks import block_sizes
 from qsmkit.pipeline.maps import ScanMaps
 
-_SD_PER_MEDIAN = 1.4826
 _MOST_FITTED = 5000
 
 
 def as_human(volume: Volume, maps: ScanMaps) -> Volume:
     return magnified(upright(volume), 1 / maps.object_size)
-
-
-def block_sizes(grid: Grid, side_mm: float) -> Array:
-    """How many voxels along each axis fit into this side."""
-    return np.asarray(np.clip((side_mm / grid.voxel_size + 1e-3).astype(int), 1, grid.shape))
 
 
 def block_means(volume: Volume, side_mm: float) -> Volume:
@@ -51,4 +47,4 @@ def without_polynomial(values: Array, mask: Array, order: int) -> Array:
 
 def spread(values: Array) -> float:
     """The standard deviation, from the median absolute deviation."""
-    return _SD_PER_MEDIAN * float(np.median(np.abs(values - np.median(values))))
+    return robust_sd(values - np.median(values))

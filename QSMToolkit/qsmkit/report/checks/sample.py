@@ -11,8 +11,9 @@ from scipy import ndimage
 from qsmkit.core.box import Box, bounding_box
 from qsmkit.core.morphology import without_holes
 from qsmkit.core.volume import Array, Volume
+from qsmkit.masking.blocks import block_sizes
 from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.report.checks.measures import as_human, block_means, block_sizes, without_polynomial
+from qsmkit.report.checks.measures import as_human, block_means, without_polynomial
 from qsmkit.report.checks.surroundings import Surroundings
 
 _MOST_VOXELS = 600_000
