@@ -62,7 +62,7 @@ class Rehearsal:
         while time.monotonic() - last_busy < _QUIET_SECONDS or jobs.busy:
             slicer.app.processEvents()
             time.sleep(0.01)
-            if jobs.is_installing and slicer.app.testingEnabled():
+            if jobs.lacks_packages and slicer.app.testingEnabled():
                 jobs.cancel()
                 raise unittest.SkipTest("it needs packages, and nobody is here to consent")
             now = time.monotonic()

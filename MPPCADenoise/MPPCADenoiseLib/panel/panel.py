@@ -115,6 +115,7 @@ class DenoisePanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        self._scan.stop()
         basics.mute([self._noise_map])
         self.logic.window.link([])
 

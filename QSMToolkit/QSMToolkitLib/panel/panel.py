@@ -136,6 +136,7 @@ class ToolkitPanel:
 
     def cleanup(self) -> None:
         self._watch.close()
+        self._scan.stop()
         mute(self._selectors)
         self._comparing.window.link([])
         for timer in (self._nodes_timer, self.compare.profile_timer, self.compare.fit_timer):

@@ -73,6 +73,11 @@ class JobBar:
         return self._error
 
     @property
+    def lacks_packages(self) -> bool:
+        """Whether a step waits for the install dialog, or has failed because it was declined."""
+        return self.is_installing or self._error == _NOT_INSTALLED
+
+    @property
     def is_free(self) -> bool:
         """Whether the user may change inputs and start work."""
         return not self.is_installing and (self._is_light or not self.worker.busy)

@@ -125,6 +125,10 @@ class ScanSection:
             b0_direction=self.direction.text,
         )
 
+    def stop(self) -> None:
+        """End a search of the database, which would outlive the panel's widgets."""
+        self._database.stop()
+
     def show(self, source: ScanSource) -> None:
         with silenced(self._kind, self._field_strength):
             has_database = access.current() is not None or source.kind == DATABASE
