@@ -1,2 +1,2 @@
-# With it go qsmkit and QSMToolkitLib, which are installed beside all the modules.
+# With it go qsmkit and QSMToolkitLib, which all the modules share.
 qsmtoolkit_add_module(QSMToolkit)

@@ -44,7 +44,7 @@ def _register() -> None:
 
 class QSMToolkitLogic(ScriptedLoadableModuleLogic):
     def __init__(self) -> None:
-        from QSMToolkitLib.mapping.logic import MappingLogic
+        from QSMMappingLib.scene.logic import MappingLogic
 
         ScriptedLoadableModuleLogic.__init__(self)
         self.mapping = MappingLogic(slicer.mrmlScene, slicer.app.applicationLogic())
@@ -52,7 +52,7 @@ class QSMToolkitLogic(ScriptedLoadableModuleLogic):
 
 class QSMToolkitWidget(ScriptedLoadableModuleWidget):
     def setup(self) -> None:
-        from QSMToolkitLib.panel.panel import ToolkitPanel
+        from QSMMappingLib.panel.panel import ToolkitPanel
 
         ScriptedLoadableModuleWidget.setup(self)
         _register()  # A module that was dropped on the window has missed the start-up.
@@ -80,21 +80,21 @@ class QSMToolkitTest(ScriptedLoadableModuleTest):
     """Only the last two tests need more than Slicer's own packages."""
 
     def test_computesAMapByDivision(self) -> None:
-        from QSMToolkitLib import checks
+        from QSMMappingLib import checks
 
         checks.division_inverts_a_field()
 
     def test_readsAScanFromTheScene(self) -> None:
-        from QSMToolkitLib import checks
+        from QSMMappingLib import checks
 
         checks.volumes_give_their_scan()
 
     def test_runsTheExample(self) -> None:
-        from QSMToolkitLib import checks
+        from QSMMappingLib import checks
 
         checks.panel_maps_the_example()
 
     def test_usesTheDicomDatabase(self) -> None:
-        from QSMToolkitLib import checks
+        from QSMMappingLib import checks
 
         checks.database_gives_a_scan_and_takes_its_map()

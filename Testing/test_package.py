@@ -9,7 +9,7 @@ import yaml
 
 import check_install
 import qsmkit
-from qsmkit.core.compiling import compiled
+from qsmkit.core.machine.compiling import compiled
 
 ROOT = Path(__file__).parents[1]
 

@@ -28,13 +28,13 @@ def test_bands_sources_and_forms_need_only_what_slicer_bundles():
 for absent in ("numba", "pyfftw", "nibabel", "matplotlib", "psutil", "tqdm"):
     sys.modules[absent] = None
 import qsmkit, qsmkit.worker.server, DipoleletViewerLib.scene.streaks
-import qsmkit.pipeline.job, QSMToolkitLib.mapping.comparing, MPPCADenoiseLib.scene.probe
+import qsmkit.pipeline.job, QSMMappingLib.scene.comparing, MPPCADenoiseLib.scene.probe
 qsmkit.RunSettings()
 head = qsmkit.simulate_head(voxel_size=(4, 4, 4))
 assert qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask)).sources
 maps = qsmkit.Comparison([head.chi], head.mask, field=head.field)
 assert maps.table().rows and qsmkit.Tuner
-import qsmkit.pipeline.inspection, STIModuleLib.scene.logic
+import qsmkit.measuring.inspection, STIModuleLib.scene.logic
 assert qsmkit.simulate_orientations(1, voxel_size=(4, 4, 4)).fields[0].data.any()
 """
     assert "qsmkit.dipolelets.transform" in modules_loaded_by(code)

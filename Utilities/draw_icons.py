@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 import qsmkit
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from QSMToolkitLib import MODULES
 from QSMToolkitLib.samples import SAMPLE_NAME
 

@@ -20,9 +20,9 @@ import slicer
 import slicer.util
 from PIL import Image, ImageOps
 
-from QSMToolkitLib.install.dialog import InstallDialog
 from QSMToolkitLib.rehearsal import Rehearsal, rehearsing
 from QSMToolkitLib.scene.examples import example_scan
+from QSMToolkitLib.widgets.install_dialog import InstallDialog
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 _WINDOW_PIXELS, _PANEL_PIXELS = (1600, 1040), 520

@@ -5,7 +5,7 @@ from pathlib import Path
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.cli.options import option_name
 from qsmkit.cli.scans import option_prefix
-from qsmkit.core.parameters import Record
+from qsmkit.core.base.parameters import Record
 from qsmkit.pipeline.steps import STEPS
 from qsmkit.sti.spread import DEFAULT_METHOD, tensor_methods
 from qsmkit.sti.tracking import TrackingSettings

@@ -14,8 +14,8 @@ from scipy import ndimage
 
 import qsmkit
 from harness import DATA
-from qsmkit.core.resample import resample
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.resample import resample
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import coarsened
 
 _FOLDER = DATA / "atlas-cit168"

@@ -17,7 +17,7 @@ from harness import Figure
 from qsmkit.cohort.capacity import needed_bytes
 from qsmkit.cohort.derivatives import Derivatives
 from qsmkit.cohort.plan import Batch, make_plan, survey
-from qsmkit.core.threads import thread_count
+from qsmkit.core.machine.threads import thread_count
 
 _FEW, _MANY = 2, 20
 _HEAVY = {"denoise": "auto", "inversion": "fansi-tgv"}

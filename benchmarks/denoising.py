@@ -13,7 +13,7 @@ import qsmkit
 from dwidenoise import complex_echoes
 from harness import DATA, Figure, load, pairs, peak_megabytes, seconds
 from qsmkit import metrics
-from qsmkit.core.volume import Array, Shape
+from qsmkit.core.space.volume import Array, Shape
 from qsmkit.denoise.denoising import preview
 from qsmkit.denoise.spectrum import window_spectrum
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 import qsmkit
 from harness import Figure
 from qsmkit import metrics
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from scenes import Brain, as_scan, measured, with_jumps
 
 _JUMP_RADII = (0, 2, 0, 3, 0, 2)

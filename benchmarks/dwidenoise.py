@@ -11,8 +11,8 @@ import numpy as np
 
 import qsmkit
 from harness import seconds
-from qsmkit.core.threads import thread_count
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.threads import thread_count
+from qsmkit.core.space.volume import Array
 
 
 def is_installed() -> bool:

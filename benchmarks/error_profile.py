@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import qsmkit
 from harness import Figure, load
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 
 _RIM_MM, _STRONG_PPM, _AROUND_VOXELS = 5.0, 0.1, 2
 

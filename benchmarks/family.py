@@ -14,7 +14,7 @@ import qsmkit
 from family_heads import LONE_ERRORS, Head, Recipe, simulate
 from harness import Figure
 from qsmkit import metrics
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.sources import TRUE_SOURCE
 
 # Constants are chosen on seeds below 200. These are six heads of each protocol.

@@ -9,10 +9,10 @@ from scipy import ndimage, signal
 
 import family_tissue as tissues
 import qsmkit
-from qsmkit.core.fft import fast_size
-from qsmkit.core.progress import silent
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Array, Grid, Shape, Vector
+from qsmkit.core.base.progress import silent
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.numerics.fft import fast_size
+from qsmkit.core.space.volume import Array, Grid, Shape, Vector
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, slab
 from qsmkit.sti.phantoms.textures import blob
 

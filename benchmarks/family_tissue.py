@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import qsmkit
 from harness import load
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.phantoms.anatomy import Anatomy
 from qsmkit.sti import algebra
 from qsmkit.sti.phantoms.bundles import wandering_fibres

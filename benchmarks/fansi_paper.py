@@ -12,7 +12,7 @@ from scipy import ndimage
 import qsmkit
 from harness import Figure, peak_megabytes
 from qsmkit import metrics
-from qsmkit.core.units import radians_per_ppm
+from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.phantoms.spots import sphere_field
 from scenes import FIELD_STRENGTH, Brain, as_scan, ball, measured, with_jumps
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import pyfftw
 
 import qsmkit
-from qsmkit.core.threads import thread_count
+from qsmkit.core.machine.threads import thread_count
 
 DATA = Path(os.environ.get("QSMKIT_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 CUBE = (160, 160, 160)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import qsmkit
 from harness import Figure
 from qsmkit import metrics
-from qsmkit.pipeline.streaks import inversion_methods
+from qsmkit.inversion.reconstruction import inversion_methods
 from scenes import Brain, as_scan
 
 # NRMSE, XSIM and slope of QSM.rs 0.20.0 at its defaults.

@@ -9,10 +9,10 @@ import numpy as np
 import qsmkit
 from atlas import anatomy_of
 from harness import DATA, Figure
-from qsmkit.core.morphology import interior
-from qsmkit.core.orientation import upright
-from qsmkit.core.progress import silent
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.progress import silent
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.orientation import upright
+from qsmkit.core.space.volume import Array, Volume
 
 _DEEP_MM, _FAR_OUTSIDE_MM = 15.0, 8.0
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import qsmkit
 from harness import Figure
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Array
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.space.volume import Array
 from scenes import as_scan, ball, measured
 
 _SIZE = 64

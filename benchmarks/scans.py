@@ -14,8 +14,8 @@ import numpy as np
 import qsmkit
 from harness import DATA, Figure, load, pairs, peak_megabytes
 from qsmkit import cli, metrics
-from qsmkit.core.progress import silent
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import silent
+from qsmkit.core.space.volume import Array
 
 _HEAD = DATA / "head-bleeds"
 _BACKGROUND_TARGETS = {"lbv": 21, "vsharp": 29, "pdf": 33}

@@ -8,8 +8,8 @@ import numpy as np
 
 import qsmkit
 from harness import load
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Array
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.space.volume import Array
 
 ECHO_TIME, FIELD_STRENGTH = 0.025, 3.0
 RADIANS_PER_PPM = radians_per_ppm(ECHO_TIME, FIELD_STRENGTH)

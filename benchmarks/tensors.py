@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 
 import qsmkit
 from harness import CUBE, DATA, Figure, pairs, peak_megabytes
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.phantoms.fibres import Fibres, grid_around, read_fibres, voxel_centres, warped
 from qsmkit.sti.phantoms.tensors import random_directions, scaled_anisotropy, tensor_of, with_noise

@@ -7,9 +7,9 @@ from scipy import ndimage
 
 import qsmkit
 from harness import Figure
-from qsmkit.core.progress import silent
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import silent
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.space.volume import Array
 
 _SHAPE, _AFFINE = (56, 56, 32), np.diag([0.75, 0.75, 0.75, 1])
 _TIMES, _TESLA, _REPEATS = 0.003 + 0.004 * np.arange(8), 3.0, 16

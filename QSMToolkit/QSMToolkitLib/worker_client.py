@@ -15,9 +15,9 @@ from typing import Any
 import qt
 
 import qsmkit.worker
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.progress import Progress
 from qsmkit.worker.exchange import CANCEL, PREVIEW, REQUEST, RESULT, Parcel
-from QSMToolkitLib.install.folders import packages_folder
+from QSMToolkitLib.package_folders import packages_folder
 
 _START_TIMEOUT_MS = 10_000
 # A worker that is compiling or planning cannot notice a request to cancel.

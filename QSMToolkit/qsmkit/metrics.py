@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import bounding_box, widened
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.box import bounding_box, widened
+from qsmkit.core.space.volume import Array
 
 _XSIM_WINDOW = 5
 _XSIM_CONSTANTS = 0.01**2, 0.001**2

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import qsmkit
-from qsmkit.core.localfield import three_dimensional
+from qsmkit.core.mri.localfield import three_dimensional
 from qsmkit_standalone.session import Session
 from QSMToolkitLib.scene import nodes
 

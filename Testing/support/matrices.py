@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from qsmkit import Volume
-from qsmkit.core.kspace import dipole_kernel
+from qsmkit.core.numerics.kspace import dipole_kernel
 from support.grids import affine
 
 TINY_GRIDS = {

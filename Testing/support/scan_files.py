@@ -7,7 +7,7 @@ import nibabel
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.volume import Volume
+from qsmkit.core.space.volume import Volume
 
 ECHO_TIMES = (0.004, 0.009, 0.016)
 SIEMENS_MHZ = 123.2

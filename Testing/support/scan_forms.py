@@ -1,6 +1,6 @@
 """A tiny head, and how the tests of its forms read it back."""
 
-from qsmkit.core.notices import warnings_among
+from qsmkit.core.base.notices import warnings_among
 from qsmkit.io.scans.reading import read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.scan_files import assert_same_scan, small_head

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsmkit import RunSettings
-from qsmkit.core.progress import silent
+from qsmkit.core.base.progress import silent
 
 
 def run_step(step, method, *inputs, **parameters):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import qsmkit
-from qsmkit.core.units import radians_per_ppm
+from qsmkit.core.mri.units import radians_per_ppm
 
 CHI = (0.1, 0.2, 0.4, -0.2)
 

@@ -13,15 +13,15 @@ import slicer.util
 import qsmkit
 from qsmkit import InputError
 from qsmkit.cli import main
-from qsmkit.core.progress import silent
+from qsmkit.core.base.progress import silent
 from qsmkit.io.scans.reading import read_scan
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.worker.mapping import survey
 from qsmkit.worker.scans import CurrentScan
-from QSMToolkitLib.database import access, finding
+from QSMToolkitLib.database import finding
 from QSMToolkitLib.database.offers import DOUBTFUL, SURE, offers_for, preview_node
 from QSMToolkitLib.database.simulated import write_scan
-from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene import database_access, nodes
 from QSMToolkitLib.scene.scans import DATABASE, ScanSource
 from support import dicom_files
 from support.database import FileDatabase
@@ -38,9 +38,9 @@ def module():
 
 @pytest.fixture
 def database(tmp_path):
-    access.use(FileDatabase(tmp_path / "storage"))
-    yield access.current()
-    access.use(None)
+    database_access.use(FileDatabase(tmp_path / "storage"))
+    yield database_access.current()
+    database_access.use(None)
 
 
 @pytest.fixture(scope="module")
@@ -239,7 +239,7 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     with pytest.raises(InputError, match="no map of a scan that is chosen"):
         user.logic.add_to_database()
 
-    access.use(None)  # As in the standalone window.
+    database_access.use(None)  # As in the standalone window.
     user.start_afresh()
     assert user.scene.ReadFromMRB(bundle, True)
     user.settle()
@@ -255,7 +255,7 @@ def test_loading_another_patient_drops_the_run_and_the_mask(database, user, pati
     user.settle()
     assert preview_node(user.scene, first) is preview is user.shown()
     assert ancestors(preview) == ["Brain (20240131)", "Simulated Abel (ABEL)"]
-    assert all(Path(file).parent.name == "Abel" for file in access.files_of(first.series))
+    assert all(Path(file).parent.name == "Abel" for file in database_access.files_of(first.series))
     mask = nodes.new_volume_node(user.scene, "Own", nodes.LABEL_MAP)
     volume = nodes.volume_from_node(preview)
     nodes.fill_node(mask, volume.with_data(volume.data > 500))

@@ -5,7 +5,7 @@ from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 
 import qsmkit
-from qsmkit.core.orientation import turned_like
+from qsmkit.core.space.orientation import turned_like
 from qsmkit.denoise.denoising import denoise_scan
 from qsmkit.denoise.spectrum import window_spectrum
 from QSMToolkitLib.scene import nodes

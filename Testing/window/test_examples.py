@@ -76,7 +76,7 @@ def test_the_check_script_reports_a_wrong_result_and_an_error_in_a_slot(user, mo
 
     def result_is_wrong():
         from qsmkit.inversion.methods import tkd
-        from QSMToolkitLib.checks import division_inverts_a_field
+        from QSMMappingLib.checks import division_inverts_a_field
 
         dipole = tkd.dipole
         monkeypatch.setattr(tkd, "dipole", lambda problem: -dipole(problem))

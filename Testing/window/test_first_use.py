@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 
 import qsmkit
-from QSMToolkitLib import MODULES
-from QSMToolkitLib.install import folders, packages
+from QSMToolkitLib import MODULES, package_folders
+from QSMToolkitLib.install import packages
 from support import dicom_files
 
 ROOT = Path(__file__).parents[2]
@@ -95,7 +95,7 @@ def test_first_use(window, release, tmp_path, monkeypatch):
     assert all("needs onnxruntime" in line for line in asked_again)
 
     assert set(bundle.iterdir()) - {bundle / "__pycache__"} == before
-    assert_the_dialog_told_the_truth(folders.packages_folder(), TOGGLED[release])
+    assert_the_dialog_told_the_truth(package_folders.packages_folder(), TOGGLED[release])
     chi, mask = (qsmkit.read_volume(tmp_path / f"results/{n}.nii.gz").data for n in ("chi", "mask"))
     inside = (mask > 0) & (truth.mask.data > 0)
     assert np.corrcoef(chi[inside], truth.chi.data[inside])[0, 1] > 0.8

@@ -10,7 +10,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.install import folders, packages, pip_output
+from QSMToolkitLib import package_folders
+from QSMToolkitLib.install import packages, pip_output
 from QSMToolkitLib.install.packages import Package
 
 SAMPLE = Package("sample", "1", "Tests", 2, 5, "MIT")
@@ -51,8 +52,8 @@ def wheels(user, cache, tmp_path, monkeypatch):
 
 def damage(name, code):
     """Leave a package in the worker's folder that hides the working one."""
-    folders.packages_folder().mkdir(parents=True, exist_ok=True)
-    (folders.packages_folder() / f"{name}.py").write_text(code)
+    package_folders.packages_folder().mkdir(parents=True, exist_ok=True)
+    (package_folders.packages_folder() / f"{name}.py").write_text(code)
 
 
 def until_asked(user, button="reconstruct"):
@@ -78,7 +79,7 @@ def failed_install(user):
 
 def test_refusal_failures_and_success(opened, wheels, cache):
     damage("numba", "raise OSError('a library is lost')")
-    broken, before = folders.packages_folder(), opened.snapshot()
+    broken, before = package_folders.packages_folder(), opened.snapshot()
     assert "do not work (numba: a library is lost)" in until_asked(opened)
     assert "About 2 MB" in opened.find("installTotal").text()
     assert str(cache) in opened.find("installTotal").text()
@@ -105,7 +106,7 @@ def test_refusal_failures_and_success(opened, wheels, cache):
     opened.click("install")
     opened.settle()
     assert not broken.exists()
-    assert packages.present_in(folders.packages_folder(), [SAMPLE, EXTRA]) == [SAMPLE]
+    assert packages.present_in(package_folders.packages_folder(), [SAMPLE, EXTRA]) == [SAMPLE]
     assert opened.panel.streaks.has_maps
     assert not opened.find("offerInstall").isVisible()
 
@@ -124,7 +125,7 @@ def test_under_ctest_a_self_test_skips_what_needs_an_install(user, wheels, monke
 def test_an_install_elsewhere_ends_the_asking(user, wheels):
     start_with_damaged_numpy(user, "raise ImportError")
     user.click("decline")
-    folders.put_in_use(folders.new_staging_folder())
+    package_folders.put_in_use(package_folders.new_staging_folder())
     user.click("offerInstall")
     assert user.message.startswith("The packages are installed")
     assert not user.panel.jobs.is_installing
@@ -157,15 +158,15 @@ def test_a_worker_that_cannot_start_and_a_folder_that_cannot_be_made(user, wheel
 
 
 def test_the_newest_install_counts_and_abandoned_ones_go(cache):
-    abandoned, running = folders.new_staging_folder(), folders.new_staging_folder()
+    abandoned, running = package_folders.new_staging_folder(), package_folders.new_staging_folder()
     os.utime(abandoned, (0, 0))
-    assert not folders.packages_folder().exists()
+    assert not package_folders.packages_folder().exists()
     for number in range(11):
-        staging = folders.new_staging_folder()
+        staging = package_folders.new_staging_folder()
         (staging / str(number)).touch()
-        folders.put_in_use(staging)
-    assert (folders.packages_folder() / "10").exists()
-    assert set(cache.iterdir()) == {running, folders.packages_folder()}
+        package_folders.put_in_use(staging)
+    assert (package_folders.packages_folder() / "10").exists()
+    assert set(cache.iterdir()) == {running, package_folders.packages_folder()}
 
 
 def test_progress_follows_the_bytes_that_pip_counts():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qsmkit import Volume
-from qsmkit.core.notices import warnings_among
-from qsmkit.core.progress import silent
+from qsmkit.core.base.notices import warnings_among
+from qsmkit.core.base.progress import silent
 from qsmkit.worker.scans import CurrentScan
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.scans import FILES, SCENE, ScanSource, guessed_component

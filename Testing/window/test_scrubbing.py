@@ -6,7 +6,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QComboBox, QSlider
 
 import qsmkit
-from qsmkit.core.fft import RealFft
+from qsmkit.core.numerics.fft import RealFft
 from QSMToolkitLib.scene import nodes
 
 

@@ -8,7 +8,7 @@ import vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from qsmkit import Volume
-from qsmkit.report.tensors import write_tensor_results
+from qsmkit.saving.tensors import write_tensor_results
 from qsmkit.sti.algebra import from_matrices
 from qsmkit.sti.maps import TensorMaps
 from support.grids import affine

@@ -12,7 +12,7 @@ from PySide6.QtTest import QTest
 
 import qsmkit
 from qsmkit.cli import main
-from qsmkit.core.orientation import turned_like
+from qsmkit.core.space.orientation import turned_like
 from qsmkit.pipeline.maps import OUTPUTS
 from QSMToolkitLib.scene import nodes
 from support import dicom_files

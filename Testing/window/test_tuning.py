@@ -3,7 +3,7 @@ import pytest
 import slicer.util
 
 import qsmkit
-from qsmkit.core.orientation import turned_like
+from qsmkit.core.space.orientation import turned_like
 from QSMToolkitLib.scene import nodes
 
 

@@ -20,7 +20,7 @@ from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import BandSettings, SourceSettings
-from qsmkit.pipeline.streaks import inversion_methods
+from qsmkit.inversion.reconstruction import inversion_methods
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.examples import example_field
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node

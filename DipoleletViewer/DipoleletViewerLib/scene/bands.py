@@ -9,7 +9,7 @@ import numpy as np
 
 from DipoleletViewerLib.scene.state import ViewerState
 from qsmkit import BandSettings, Dipolelets, LocalField
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.windows import Band
 from qsmkit.report.sections import symmetric_limit
 from qsmkit.report.wording import angle_name, scale_name

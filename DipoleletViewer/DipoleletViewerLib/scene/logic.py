@@ -10,8 +10,8 @@ from DipoleletViewerLib.scene.bands import BandNodes
 from DipoleletViewerLib.scene.companions import Companions
 from DipoleletViewerLib.scene.state import STATE_VERSION, SUSCEPTIBILITY, Inputs, ViewerState
 from qsmkit import BandSettings, InputError, LocalField, prepare_field
-from qsmkit.core.localfield import usable_voxels
-from qsmkit.core.memory import require_memory
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.localfield import usable_voxels
 from qsmkit.dipolelets.windows import Band
 from qsmkit.report.sections import extent_of
 from QSMToolkitLib.scene import display, nodes

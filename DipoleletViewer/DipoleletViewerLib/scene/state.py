@@ -8,7 +8,7 @@ from typing import Any
 
 from qsmkit import BandSettings, Source, SourceSettings
 from qsmkit.dipolelets.windows import Band
-from qsmkit.pipeline.streaks import DEFAULT_METHOD
+from qsmkit.inversion.reconstruction import DEFAULT_METHOD
 from QSMToolkitLib.scene.nodes import Node
 
 STATE_VERSION = 1

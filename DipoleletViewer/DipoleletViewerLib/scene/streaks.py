@@ -7,7 +7,7 @@ import numpy as np
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.state import read_sources
 from qsmkit import InputError, Source, Volume
-from qsmkit.core.volume import Vector
+from qsmkit.core.space.volume import Vector
 from qsmkit.dipolelets.sources import TRUE_SOURCE
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tasks import pack_field

@@ -14,7 +14,7 @@ from MPPCADenoiseLib.scene.logic import DenoiseLogic
 from MPPCADenoiseLib.scene.state import Inputs
 from qsmkit import ImportSettings, RunSettings
 from qsmkit.denoise.denoising import denoising_methods
-from qsmkit.pipeline.denoising import MAPS
+from qsmkit.relaxometry.denoised import MAPS
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME

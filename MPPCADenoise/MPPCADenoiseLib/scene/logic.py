@@ -8,8 +8,8 @@ import numpy as np
 
 from MPPCADenoiseLib.scene.state import STATE_VERSION, Inputs
 from qsmkit import Volume
-from qsmkit.core.volume import Array
-from qsmkit.pipeline.denoising import MAPS
+from qsmkit.core.space.volume import Array
+from qsmkit.relaxometry.denoised import MAPS
 from qsmkit.report.sections import symmetric_limit
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene import display, nodes, segments, sequences

@@ -9,9 +9,9 @@ import numpy as np
 
 from MPPCADenoiseLib.scene.logic import DenoiseLogic
 from qsmkit import Scan, Volume
-from qsmkit.core.box import widened
-from qsmkit.core.orientation import turned_like
-from qsmkit.core.volume import Array, Vector
+from qsmkit.core.numerics.box import widened
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Array, Vector
 from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.denoise.recipe import DenoiseSettings
 from qsmkit.denoise.spectrum import Spectrum, window_spectrum

@@ -15,9 +15,9 @@ import numpy as np
 from qsmkit import InputError, Volume
 from qsmkit.io.dicom_export import Series, derived_uid, write_for_viewers
 from qsmkit.io.scans.subjects import Subject, read_subject
-from qsmkit.report.viewers import viewer_series
-from QSMToolkitLib.database import access, tags
-from QSMToolkitLib.scene import nodes
+from qsmkit.saving.viewers import viewer_series
+from QSMToolkitLib.database import tags
+from QSMToolkitLib.scene import database_access, nodes
 from QSMToolkitLib.scene.nodes import Node
 
 ROLES = ("chi", "mask", "r2star", "brain_mask")
@@ -45,14 +45,14 @@ def has_origin(chi: Node | None) -> bool:
 
 
 def subject_of(series: Sequence[str]) -> Subject:
-    return read_subject(Path(access.files_of(series)[0]))
+    return read_subject(Path(database_access.files_of(series)[0]))
 
 
 def add_maps(maps: Mapping[str, Node]) -> list[str]:
     """Add what the database does not hold yet, and return what to tell the user."""
     origin, volumes = json.loads(maps["chi"].GetAttribute(_ORIGIN)), _volumes(maps)
     _check_unchanged(volumes, origin)
-    database, files = access.required(), access.files_of(origin["series"])
+    database, files = database_access.required(), database_access.files_of(origin["series"])
     source = next((file for file in files if _file_mark(file) == origin["file"]), files[0])
     study = database.study_of(origin["series"][0])
     titles = {
@@ -98,12 +98,12 @@ def _identified(series: Series, scan: Sequence[str], titles: Mapping[str, str]) 
     return replace(series, uid=uid, description=title)
 
 
-def _is_held(database: access.Database, series: Series) -> bool:
+def _is_held(database: database_access.Database, series: Series) -> bool:
     present = [file for file in database.files_in(series.uid) if Path(file).exists()]
     return len(present) == series.volume.grid.shape[2]
 
 
-def _add(database: access.Database, maps: Sequence[Series], source: Path) -> None:
+def _add(database: database_access.Database, maps: Sequence[Series], source: Path) -> None:
     if not maps:
         return
     remedy = "Check that its folder can be written to, and that the disks have room"

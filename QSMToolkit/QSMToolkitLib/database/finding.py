@@ -18,7 +18,7 @@ from qsmkit.io.scans.dicom_series import dicom_series
 from qsmkit.io.scans.images import FIELD, component_of, vendor_of
 from qsmkit.io.scans.subjects import Subject, read_subject
 from QSMToolkitLib.database import tags
-from QSMToolkitLib.database.access import Database
+from QSMToolkitLib.scene.database_access import Database
 
 _FEWEST_SLICES = 4
 _SAMPLED_FILES = 24

@@ -12,10 +12,10 @@ import slicer.util
 from qsmkit import InputError
 from qsmkit.io.scans.dicom_frames import read_frames
 from qsmkit.io.scans.dicom_series import dicom_series
-from QSMToolkitLib.database.access import Database
 from QSMToolkitLib.database.finding import FINDER, DatabaseScan
 from QSMToolkitLib.database.hierarchy import put_in_study
 from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene.database_access import Database
 from QSMToolkitLib.scene.nodes import Node
 
 # Slicer's own plugins claim a series of echoes with up to 1.05, and a faulty volume with 0.2.

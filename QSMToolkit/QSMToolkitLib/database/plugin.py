@@ -10,8 +10,9 @@ import slicer.util
 from DICOMLib import DICOMLoadable, DICOMPlugin
 from slicer.i18n import tr as _
 
-from QSMToolkitLib.database import access, tags
+from QSMToolkitLib.database import tags
 from QSMToolkitLib.database.desktop import DesktopDatabase
+from QSMToolkitLib.scene import database_access
 
 PLUGIN_NAME = "QSMToolkitDICOMPlugin"
 _MODULE = "QSMToolkit"
@@ -27,7 +28,7 @@ class QSMToolkitDICOMPlugin(DICOMPlugin):
         from QSMToolkitLib.database.offers import SURE, offers_for  # Slicer starts faster so.
 
         loadables = []
-        for offer in offers_for(access.required(), selection):
+        for offer in offers_for(database_access.required(), selection):
             loadable = DICOMLoadable()
             loadable.files, loadable.name = list(offer.files), offer.name
             loadable.tooltip = _("Open it in QSM Toolkit, to make a susceptibility map.")
@@ -48,7 +49,7 @@ class QSMToolkitDICOMPlugin(DICOMPlugin):
 
 def register_plugin() -> None:
     database = slicer.app.dicomDatabase()
-    access.use(DesktopDatabase(database))
+    database_access.use(DesktopDatabase(database))
     if not hasattr(slicer.modules, "dicomPlugins"):
         slicer.modules.dicomPlugins = {}
     slicer.modules.dicomPlugins[PLUGIN_NAME] = QSMToolkitDICOMPlugin

@@ -8,8 +8,8 @@ import numpy as np
 from pydicom import uid
 from pydicom.dataset import Dataset
 
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import LPS_TO_RAS, Array
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import LPS_TO_RAS, Array
 from qsmkit.io.dicom import write_dicom_file
 
 _BRIGHTEST = 4000

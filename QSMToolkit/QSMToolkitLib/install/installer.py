@@ -10,9 +10,10 @@ from pathlib import Path
 
 import qt
 
-from qsmkit.core.folders import cache_folder
-from qsmkit.core.progress import Progress
-from QSMToolkitLib.install import folders, pip_output
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.folders import cache_folder
+from QSMToolkitLib import package_folders
+from QSMToolkitLib.install import pip_output
 from QSMToolkitLib.install.packages import Package
 from QSMToolkitLib.worker_client import Outcome, python_executable
 
@@ -54,7 +55,7 @@ class Installer:
     def install(self, packages: Sequence[Package]) -> None:
         """These replace the packages installed before, which stay in use if anything fails."""
         try:
-            staging = folders.new_staging_folder()
+            staging = package_folders.new_staging_folder()
         except OSError as error:
             self._on_end(_unwritable(error))
             return
@@ -103,7 +104,7 @@ class Installer:
             self._start(str(trial), str(attempt.staging), *(one.name for one in attempt.packages))
         else:
             try:
-                folders.put_in_use(attempt.staging)
+                package_folders.put_in_use(attempt.staging)
             except OSError as error:
                 self._end(_unwritable(error))
             else:

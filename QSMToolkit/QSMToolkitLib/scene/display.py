@@ -9,7 +9,7 @@ import numpy as np
 import slicer
 import slicer.util
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.report.sections import CHI_LIMIT_PPM
 from QSMToolkitLib.scene.nodes import COLOURS, LABEL_MAP, Node
 

@@ -17,7 +17,7 @@ import slicer.util
 import vtk
 
 from qsmkit import InputError, Volume, __version__
-from qsmkit.core.volume import SCANNER_B0, Array, Vector
+from qsmkit.core.space.volume import SCANNER_B0, Array, Vector
 
 Node = Any
 

@@ -12,14 +12,14 @@ from typing import Any
 import slicer.util
 
 from qsmkit import InputError, Volume
-from qsmkit.core.notices import Note
+from qsmkit.core.base.notices import Note
 from qsmkit.io.echo_times import compare_echo_times, parse_echo_times
 from qsmkit.io.scans.images import COMPONENTS, FIELD, natural_order
 from qsmkit.io.scans.names import parse_name
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.database.access import files_of
 from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene.database_access import files_of
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.sequences import SEQUENCE, frames
 from QSMToolkitLib.scene.store import Store

@@ -12,7 +12,7 @@ import vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from qsmkit import InputError, Volume
-from qsmkit.pipeline.regions import Regions
+from qsmkit.measuring.regions import Regions
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
 

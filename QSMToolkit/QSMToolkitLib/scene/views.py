@@ -9,7 +9,7 @@ import slicer
 import slicer.util
 import vtk
 
-from qsmkit.core.volume import Vector
+from qsmkit.core.space.volume import Vector
 from QSMToolkitLib.scene import display, no_value
 from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from slicer.i18n import tr as _
 
 from qsmkit.io.scans.subjects import captions
-from QSMToolkitLib.database import access
 from QSMToolkitLib.database.finding import FINDER, DatabaseScan
+from QSMToolkitLib.scene import database_access
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import silenced
 
@@ -48,7 +48,7 @@ class DatabaseChoice:
         self._timer.stop()
 
     def _all_scans(self) -> Iterator[DatabaseScan | None]:
-        if (database := access.current()) is not None:
+        if (database := database_access.current()) is not None:
             own = [database.study_of(series) for series in self.chosen[1][:1]]
             for study in dict.fromkeys([*own, *database.studies()]):
                 yield from FINDER.search(database, study)

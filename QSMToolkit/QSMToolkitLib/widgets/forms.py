@@ -10,8 +10,8 @@ from typing import Any
 import qt
 from slicer.i18n import tr as _
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Parameter, Record
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Parameter, Record
 from QSMToolkitLib.widgets.basics import Widget, named, silenced, text_label
 
 

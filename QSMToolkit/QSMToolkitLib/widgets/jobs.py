@@ -12,10 +12,10 @@ from slicer.i18n import tr as _
 
 from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.install.dialog import InstallDialog
-from QSMToolkitLib.install.folders import packages_folder
+from QSMToolkitLib.package_folders import packages_folder
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, text_label
+from QSMToolkitLib.widgets.install_dialog import InstallDialog
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]

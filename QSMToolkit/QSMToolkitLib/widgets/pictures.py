@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import qt
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 
 
 def grey_pixmap(picture: Array, low: float, high: float) -> Any:

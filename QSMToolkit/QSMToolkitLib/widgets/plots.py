@@ -12,7 +12,7 @@ import numpy as np
 import qt
 from numpy.typing import ArrayLike
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from QSMToolkitLib.widgets.basics import named
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = COLOURS = (

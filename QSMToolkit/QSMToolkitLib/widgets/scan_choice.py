@@ -13,7 +13,7 @@ from slicer.i18n import tr as _
 from qsmkit.io.scans.images import COMPONENTS, natural_order
 from qsmkit.io.scans.names import image_stem
 from qsmkit.worker.exchange import Parcel
-from QSMToolkitLib.database import access
+from QSMToolkitLib.scene import database_access
 from QSMToolkitLib.scene.nodes import provenance
 from QSMToolkitLib.scene.scans import (
     DATABASE,
@@ -131,7 +131,7 @@ class ScanSection:
 
     def show(self, source: ScanSource) -> None:
         with silenced(self._kind, self._field_strength):
-            has_database = access.current() is not None or source.kind == DATABASE
+            has_database = database_access.current() is not None or source.kind == DATABASE
             self._kind.clear()
             self._kind.addItems([t for k, t in _KINDS.items() if k != DATABASE or has_database])
             self._kind.currentIndex = list(_KINDS).index(source.kind)

@@ -5,8 +5,8 @@ No voxel of a mask lies on the array's faces. `weights` are 1 / h² for the thre
 
 from numba import float32
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 
 _kernel = compiled(fastmath=True)
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from qsmkit.background import kernels
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.space.volume import Array
 
 # Jacobi steps of these lengths together damp the finest two thirds of the spectrum (Chebyshev).
 _DAMPINGS = (0.56, 1.39)

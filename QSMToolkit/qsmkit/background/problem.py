@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qsmkit.core.box import Box
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import usable_voxels
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.localfield import usable_voxels
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array, Volume
 
 STAGE = "Removing the background field"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 
 
 def sphere(grid: Grid, radius_mm: float) -> tuple[Array, Array]:

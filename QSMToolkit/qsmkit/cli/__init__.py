@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qsmkit._version import __version__
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 
 _COMMANDS = {
     "demo": "simulate a scan, map it, and open the viewer",

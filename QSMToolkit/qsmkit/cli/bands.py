@@ -14,10 +14,11 @@ from qsmkit.cli.options import (
     given,
     load_field,
 )
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.localfield import LocalField
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.localfield import LocalField
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.volume import Array
+from qsmkit.dipolelets.finding import find_sources
 from qsmkit.dipolelets.nearcone import default_bands
 from qsmkit.dipolelets.sources import SourceMap, SourceSettings
 from qsmkit.dipolelets.transform import Dipolelets
@@ -27,7 +28,6 @@ from qsmkit.io.outputs import protect_inputs
 from qsmkit.io.replacing import RECORDS, replacing_results
 from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
-from qsmkit.pipeline.streaks import find_sources
 from qsmkit.report.tables import write_sources
 from qsmkit.report.wording import sources_summary
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from qsmkit.cli.console import print_notices
 from qsmkit.cli.options import add_unit_arguments, load_field
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.label_tables import label_names
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 from qsmkit.io.volumes import read_volume
-from qsmkit.pipeline.comparison import Comparison
+from qsmkit.measuring.comparison import Comparison
 from qsmkit.report.tables import format_table, write_table
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.progress import Progress
 
 
 @contextmanager

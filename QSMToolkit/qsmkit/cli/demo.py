@@ -7,24 +7,24 @@ from pathlib import Path
 from qsmkit.cli.bands import write_bands
 from qsmkit.cli.console import progress_bar
 from qsmkit.cli.view import open_window, window_obstacle
-from qsmkit.core.localfield import prepare_field
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Scan
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.localfield import prepare_field
+from qsmkit.core.mri.scan import Scan
+from qsmkit.dipolelets.finding import find_sources
 from qsmkit.dipolelets.windows import BandSettings
 from qsmkit.io.scans.reading import read_scan
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.io.volumes import write_in_place
+from qsmkit.measuring.regions import measure_regions
 from qsmkit.metrics import nrmse
 from qsmkit.phantoms.echoes import SimulatedScan, simulate_scan
 from qsmkit.pipeline.job import Job
 from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.pipeline.regions import measure_regions
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.streaks import find_sources
-from qsmkit.report.checks import assess
-from qsmkit.report.results import REPORT, ResultFolder
 from qsmkit.report.wording import sources_summary
+from qsmkit.saving.results import REPORT, ResultFolder
+from qsmkit.verdict import assess
 
 _SCAN_FOLDER = "scan"
 

@@ -21,11 +21,11 @@ from qsmkit.cli.scans import (
     scan_request,
     step_parameters,
 )
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.notices import notes_among, warnings_among
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Magnitudes, Scan
-from qsmkit.core.volume import SCANNER_B0, Volume
+from qsmkit.core.base.notices import notes_among, warnings_among
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.volume import SCANNER_B0, Volume
 from qsmkit.denoise.denoising import DEFAULT_METHOD, denoising_methods
 from qsmkit.denoise.result import Denoised, DenoisedMagnitude
 from qsmkit.io.outputs import protect_inputs
@@ -34,10 +34,10 @@ from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.reading import read_echoes
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import read_volume, write_in_place
-from qsmkit.pipeline.denoising import MAPS, denoise_echoes, fitted_maps
 from qsmkit.pipeline.job import with_import_settings
 from qsmkit.pipeline.settings import RunSettings
 from qsmkit.pipeline.steps import STEPS
+from qsmkit.relaxometry.denoised import MAPS, denoise_echoes, fitted_maps
 from qsmkit.report.acquisition import bids_entries
 
 _UNITS = {"magnitude": "", "phase": "rad", "residual": ""} | {

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from qsmkit.cli.console import print_notices
-from qsmkit.core.localfield import LocalField, prepare_field
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Parameter
-from qsmkit.core.units import FIELD_UNITS
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Parameter
+from qsmkit.core.mri.localfield import LocalField, prepare_field
+from qsmkit.core.mri.units import FIELD_UNITS
 from qsmkit.io.volumes import read_volume
 
 

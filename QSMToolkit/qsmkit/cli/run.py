@@ -16,19 +16,19 @@ from qsmkit.cli.scans import (
     implied_settings,
     scan_request,
 )
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import notes_among
-from qsmkit.core.progress import portion, silent
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import notes_among
+from qsmkit.core.base.progress import portion, silent
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.measuring.regions import measure_regions
 from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job, read_job, with_import_settings
-from qsmkit.pipeline.regions import measure_regions
 from qsmkit.pipeline.run import process_scan
 from qsmkit.pipeline.steps import STEPS
-from qsmkit.report.checks import assess
-from qsmkit.report.results import REPORT, ResultFolder, fingerprints
+from qsmkit.saving.results import REPORT, ResultFolder, fingerprints
+from qsmkit.verdict import assess
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

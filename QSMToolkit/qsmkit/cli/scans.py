@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from qsmkit.cli.options import add_magnet_arguments, add_parameter_options, given
-from qsmkit.core.errors import InputError
-from qsmkit.core.parameters import Parameter
-from qsmkit.core.units import FIELD_UNITS
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.parameters import Parameter
+from qsmkit.core.mri.units import FIELD_UNITS
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.scans.images import COMPONENTS
 from qsmkit.io.scans.request import PHASE_DIFFERENCE, TOTAL_FIELD, ScanRequest

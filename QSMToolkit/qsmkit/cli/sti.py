@@ -10,18 +10,18 @@ import numpy as np
 
 from qsmkit.cli.console import print_notices, progress_bar
 from qsmkit.cli.options import add_method_options, add_parameter_options, given
-from qsmkit.core.errors import InputError
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.notices import notes_among, warnings_among
-from qsmkit.core.units import FIELD_UNITS, check_acquisition, units_per_ppm
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import notes_among, warnings_among
+from qsmkit.core.mri.units import FIELD_UNITS, check_acquisition, units_per_ppm
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.directions import read_directions
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.volumes import read_volume
 from qsmkit.pipeline.job import read_job
-from qsmkit.pipeline.positions import Positions
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.report.tensors import PICTURE, staged_results, write_tensor_results
+from qsmkit.positions.inputs import Positions
+from qsmkit.saving.tensors import PICTURE, staged_results, write_tensor_results
 from qsmkit.sti.maps import TensorMaps
 from qsmkit.sti.orientations import Orientations
 from qsmkit.sti.reconstruction import reconstruct_tensor

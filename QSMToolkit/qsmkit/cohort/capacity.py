@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from qsmkit.cohort.task import Task
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import available_bytes
-from qsmkit.core.threads import thread_count
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.memory import available_bytes
+from qsmkit.core.machine.threads import thread_count
 from qsmkit.io.volumes import read_header
 from qsmkit.pipeline.steps import OFF
 

@@ -10,8 +10,9 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from qsmkit.cohort.task import Outcome, Task, carry_out
-from qsmkit.core.errors import InputError
+from qsmkit.cohort.attempt import carry_out
+from qsmkit.cohort.task import Outcome, Task
+from qsmkit.core.base.errors import InputError
 
 _SOURCE = "--scheduler"
 _PATIENCE_SECONDS = 5

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qsmkit.core.errors import InputError, unreadable
+from qsmkit.core.base.errors import InputError, unreadable
 from qsmkit.io.scans.images import FIELD, PAIRS, natural_order
 from qsmkit.io.scans.names import image_stem, is_bids, parse_name
 from qsmkit.io.volumes import read_header

@@ -16,12 +16,12 @@ import filelock
 from qsmkit._version import __version__
 from qsmkit.cohort.dataset import Place
 from qsmkit.cohort.record import RECORD, image_checksums
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.outputs import unwritable
 from qsmkit.io.sidecar import own_record
 from qsmkit.pipeline.job import relative_path
-from qsmkit.report.results import PROVENANCE, REPORT
+from qsmkit.saving.results import PROVENANCE, REPORT
 
 PAGE, TABLE, COLUMNS, PREVIEW = "cohort.html", "cohort.tsv", "cohort.json", "preview.png"
 _DESCRIPTION, _IGNORED, _README = "dataset_description.json", ".bidsignore", "README"

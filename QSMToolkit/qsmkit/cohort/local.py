@@ -12,7 +12,8 @@ from collections.abc import Generator, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
-from qsmkit.cohort.task import Outcome, Task, carry_out
+from qsmkit.cohort.attempt import carry_out
+from qsmkit.cohort.task import Outcome, Task
 
 _THREAD_VARIABLES = ("QSMKIT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _DIED = Outcome(

@@ -9,21 +9,21 @@ from qsmkit.cohort.derivatives import PREVIEW, result_files
 from qsmkit.cohort.quality import measure_quality
 from qsmkit.cohort.record import RECORD, describe_inputs, write_scan_record
 from qsmkit.cohort.task import Task
-from qsmkit.core.errors import Cancelled
+from qsmkit.core.base.errors import Cancelled
 from qsmkit.io.json_files import read_json
 from qsmkit.io.outputs import unwritable
 from qsmkit.io.sidecar import write_record
+from qsmkit.measuring.regions import measure_regions
 from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import Job
 from qsmkit.pipeline.maps import OUTPUTS, ScanMaps
-from qsmkit.pipeline.regions import measure_regions
 from qsmkit.pipeline.run import process_scan
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.report.checks import assess
 from qsmkit.report.page import report_page
 from qsmkit.report.pictures import sections_png
-from qsmkit.report.results import REPORT, ResultFolder
 from qsmkit.report.sections import CHI_LIMIT_PPM, extent_of
+from qsmkit.saving.results import REPORT, ResultFolder
+from qsmkit.verdict import assess
 
 _PREVIEW_PIXELS = 150
 

@@ -20,9 +20,9 @@ from qsmkit.cohort.quality import (
     rank_scans,
 )
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
-from qsmkit.report.results import REPORT
 from qsmkit.report.sections import CHI_LIMIT_PPM
 from qsmkit.report.wording import counted
+from qsmkit.saving.results import REPORT
 
 _STYLE = """
 body { max-width: 80em }

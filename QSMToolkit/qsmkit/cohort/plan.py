@@ -13,9 +13,9 @@ from qsmkit.cohort.derivatives import Derivatives
 from qsmkit.cohort.quality import DONE, FAILED, NO_SCAN, NOT_RUN, Row
 from qsmkit.cohort.record import current_quality
 from qsmkit.cohort.task import Task
-from qsmkit.core.errors import InputError
-from qsmkit.core.units import check_acquisition
-from qsmkit.core.volume import Vector
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.units import check_acquisition
+from qsmkit.core.space.volume import Vector
 from qsmkit.io.scans.names import image_stem
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.io.scans.sidecars import json_files, sidecar_paths

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qsmkit.cohort.dataset import Place
 from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.report.checks import Assessment
+from qsmkit.verdict import Assessment
 
 DONE, FAILED, NOT_RUN, NO_SCAN = "done", "failed", "not run", "no scan"
 

@@ -12,7 +12,7 @@ from typing import Any
 from qsmkit._version import __version__
 from qsmkit.cohort.quality import FIGURES, Quality
 from qsmkit.cohort.task import Task
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.replacing import checksum
 from qsmkit.io.scans.names import image_stem

@@ -17,7 +17,7 @@ from qsmkit.cohort.quality import DONE, FAILED, NOT_RUN, Row
 from qsmkit.cohort.record import RECORD, recorded_quality
 from qsmkit.cohort.table import cohort_table, column_descriptions
 from qsmkit.cohort.task import Outcome, Task
-from qsmkit.core.threads import thread_count
+from qsmkit.core.machine.threads import thread_count
 from qsmkit.report.wording import counted
 
 _TABLE_EVERY_SECONDS = 30

@@ -1,1 +1,4 @@
-"""Grids, Fourier transforms, kernels, and what every step shares."""
+"""What every step shares. Each folder uses only those before it in this order:
+
+base, space, machine, numerics, mri.
+"""

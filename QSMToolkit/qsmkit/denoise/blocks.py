@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from qsmkit.core.box import Block
-from qsmkit.core.progress import Progress
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Shape
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.box import Block
+from qsmkit.core.space.volume import Shape
 
 Task = TypeVar("Task")
 

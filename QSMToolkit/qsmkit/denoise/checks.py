@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.orientation import aligned
-from qsmkit.core.resample import resample
-from qsmkit.core.volume import Array, Grid, Volume, describe_shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.space.orientation import aligned
+from qsmkit.core.space.resample import resample
+from qsmkit.core.space.volume import Array, Grid, Volume, describe_shape
 
 LEAST_ECHOES = 3
 _AMPLE_ECHOES = 6

@@ -8,13 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from qsmkit.core.box import Block
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.methods import Method, method_named, methods_in
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import Method, method_named, methods_in
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.numerics.box import Block
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.denoise import checks
 from qsmkit.denoise.blocks import whole
 from qsmkit.denoise.echoes import Echoes

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.box import Block, widened
-from qsmkit.core.volume import Array, Shape
+from qsmkit.core.numerics.box import Block, widened
+from qsmkit.core.space.volume import Array, Shape
 from qsmkit.denoise.blocks import within
 
 

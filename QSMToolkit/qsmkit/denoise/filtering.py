@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from qsmkit.core.box import Block, widened
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.numerics.box import Block, widened
+from qsmkit.core.space.volume import Array
 from qsmkit.denoise.blocks import share_out, tiles, within
 from qsmkit.denoise.echoes import Echoes, real_channels
 from qsmkit.denoise.kernels import LANES

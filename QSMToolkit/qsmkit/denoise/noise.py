@@ -17,10 +17,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from qsmkit.core.box import Block
-from qsmkit.core.progress import Progress, silent
-from qsmkit.core.resample import interpolate_along
-from qsmkit.core.volume import Array, Shape
+from qsmkit.core.base.progress import Progress, silent
+from qsmkit.core.numerics.box import Block
+from qsmkit.core.space.resample import interpolate_along
+from qsmkit.core.space.volume import Array, Shape
 from qsmkit.denoise import rician
 from qsmkit.denoise.blocks import share_out, whole
 from qsmkit.denoise.echoes import Echoes

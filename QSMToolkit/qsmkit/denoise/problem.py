@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.box import Block
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.box import Block
+from qsmkit.core.space.volume import Array
 from qsmkit.denoise.echoes import Echoes
 
 NoiseMap = Callable[[Block], Array]

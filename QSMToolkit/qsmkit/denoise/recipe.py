@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qsmkit.core.parameters import Record
-from qsmkit.core.volume import Shape
+from qsmkit.core.base.parameters import Record
+from qsmkit.core.space.volume import Shape
 
 LARGEST_WINDOW = 31
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Volume
 
 # Noise adds 2σ² to the mean of m², but from σ² in tissue to 1.57 σ² in air to its mean squared.
 _MEAN_FLOOR = 0.8

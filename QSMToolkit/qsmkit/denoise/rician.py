@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 
 _RATIOS = np.linspace(0, 30, 601)
 

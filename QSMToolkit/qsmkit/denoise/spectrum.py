@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.denoise import checks
 from qsmkit.denoise.denoising import DEFAULT_METHOD, checked_settings, images_of
 from qsmkit.denoise.echoes import Echoes, real_channels

@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from qsmkit.core.fill import fill_smoothly
-from qsmkit.core.progress import Progress, silent
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.base.progress import Progress, silent
+from qsmkit.core.numerics.fill import fill_smoothly
+from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.dipolelets.naming import Namer
 from qsmkit.dipolelets.nearcone import fine_detail, measure_near_cone
 from qsmkit.dipolelets.sources import PHASE_ERROR, Source, SourceMap, SourceSettings

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.volume import Array, Grid, Shape, Volume
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Grid, Shape, Volume
 from qsmkit.dipolelets.spots import Spot
 
 # More steps would let χ at the core's rim imitate an error.

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import widened
-from qsmkit.core.morphology import without_holes
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.box import widened
+from qsmkit.core.numerics.morphology import without_holes
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.dipolelets.localfit import LocalFit
 from qsmkit.dipolelets.sources import EDGE, TRUE_SOURCE, UNCLEAR, VESSEL
 from qsmkit.dipolelets.spots import Spot

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.transform import Dipolelets
 from qsmkit.dipolelets.windows import Band, BandSettings
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qsmkit.core.progress import Progress
-from qsmkit.core.size import magnified
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.size import magnified
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.finder import locate_sources
 from qsmkit.dipolelets.sources import Source, SourceMap, SourceSettings
 from qsmkit.dipolelets.windows import Band, BandSettings

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.volume import Vector, Volume
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.space.volume import Vector, Volume
 
 PHASE_ERROR = "phase error"
 TRUE_SOURCE = "true source"

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import Block, bounding_box, widened
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.box import Block, bounding_box, widened
+from qsmkit.core.space.volume import Array
 
 Voxel = tuple[int, ...]
 

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import Block, widened
-from qsmkit.core.fft import RealFft, fast_size
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.numerics.box import Block, widened
+from qsmkit.core.numerics.fft import RealFft, fast_size
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.volume import Array, Grid, Volume
 
 _PADDING_VOXELS = 3
 _STEPS, _RELAXATION = 40, 1.5

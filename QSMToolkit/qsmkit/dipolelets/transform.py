@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel, squared_frequency
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel, squared_frequency
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.windows import (
     LARGEST_KERNEL_VALUE,
     Band,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.volume import Array, Vector, Volume
+from qsmkit.core.space.volume import Array, Vector, Volume
 from qsmkit.dipolelets.localfit import LocalFit, LocalFitter
 from qsmkit.dipolelets.nearcone import NearCone
 from qsmkit.dipolelets.sources import SourceSettings

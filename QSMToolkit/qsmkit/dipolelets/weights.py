@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 
 WEIGHTINGS = ("paper", "binary", "robust")
 _ROBUST_MEDIANS = 10.0

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.space.volume import Array
 
 LARGEST_KERNEL_VALUE = 2 / 3
 

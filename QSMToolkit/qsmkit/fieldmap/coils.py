@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.notices import Note
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Scan
-from qsmkit.core.smoothing import smooth
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.numerics.smoothing import smooth
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.fieldmap.unwrapping import unwrap_by_quality
 
 _STAGE = "Combining the coils"

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import difference_symbol, index_frequencies
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array, Grid, Vector, Volume
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import difference_symbol, index_frequencies
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array, Grid, Vector, Volume
 
 _SECTORS, _CANDIDATES = 400, 3000
 # Bleeds and phase errors count for no more than this many times the median curvature.

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.box import Box
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import mask_on_grid
-from qsmkit.core.memory import require_memory
-from qsmkit.core.morphology import bordered_box
-from qsmkit.core.scan import Scan
-from qsmkit.core.smoothing import smooth
-from qsmkit.core.units import check_acquisition
-from qsmkit.core.volume import Array, Volume, describe_shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.mri.units import check_acquisition
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.morphology import bordered_box
+from qsmkit.core.numerics.smoothing import smooth
+from qsmkit.core.space.volume import Array, Volume, describe_shape
 
 _BRIGHT_MAGNITUDE = 0.5
 _BYTES_PER_VOXEL = 70

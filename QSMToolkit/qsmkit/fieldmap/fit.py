@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from qsmkit.core.morphology import interior
-from qsmkit.core.progress import Progress
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.unwrapping import wrap
 

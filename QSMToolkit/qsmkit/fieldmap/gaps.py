@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.fieldmap.result import TotalField
 
 # A gap is below both. The phase around a bleed scores as low, but gives the bleed its value.

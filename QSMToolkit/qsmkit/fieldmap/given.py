@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.notices import Note
-from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Array
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.unwrapping import TURN, Unwrapper
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import widened
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.box import widened
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array
 
 _TURN = 2 * math.pi
 # Signal is judged against the mean over this many voxels, so that coil shading does not count.

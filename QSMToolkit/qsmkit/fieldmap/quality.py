@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.fit import Fit
 

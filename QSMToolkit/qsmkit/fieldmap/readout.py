@@ -6,8 +6,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from qsmkit.core.notices import Note
-from qsmkit.core.volume import Array
+from qsmkit.core.base.notices import Note
+from qsmkit.core.space.volume import Array
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.unwrapping import wrap
 

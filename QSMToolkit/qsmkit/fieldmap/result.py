@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qsmkit.core.volume import Volume
+from qsmkit.core.space.volume import Volume
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.morphology import interior
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Scan
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.fieldmap.echoes import Echoes
 from qsmkit.fieldmap.fit import Fit, fit_echoes, fit_single_echo
 from qsmkit.fieldmap.given import given_rate

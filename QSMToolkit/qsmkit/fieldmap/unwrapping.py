@@ -9,10 +9,10 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from qsmkit.core.conjugate import conjugate_gradients
-from qsmkit.core.progress import Progress
-from qsmkit.core.threads import in_slabs, thread_count
-from qsmkit.core.volume import Array
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.threads import in_slabs, thread_count
+from qsmkit.core.numerics.conjugate import conjugate_gradients
+from qsmkit.core.space.volume import Array
 from qsmkit.fieldmap.islands import join_islands
 
 Unwrapper = Callable[[Array, Array, Array, Progress], Array]

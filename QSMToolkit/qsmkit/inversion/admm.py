@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.threads import in_slabs, thread_count
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.machine.threads import in_slabs, thread_count
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion import kernels
 from qsmkit.inversion.edges import FULL_LEVEL
 from qsmkit.inversion.iteration import relative_change

@@ -10,10 +10,10 @@ import scipy.fft
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.localfield import three_dimensional
-from qsmkit.core.volume import Array, Grid, Volume, describe_shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.localfield import three_dimensional
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.volume import Array, Grid, Volume, describe_shape
 from qsmkit.inversion.edges import find_edges
 
 _MOST_VOXELS = 20**3

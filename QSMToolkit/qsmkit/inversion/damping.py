@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.parameters import parameter
+from qsmkit.core.base.parameters import parameter
 from qsmkit.inversion.choice import ChoiceSettings
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.problem import Problem

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.noise import sampled
 from qsmkit.inversion.operators import difference
 from qsmkit.inversion.problem import Problem

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
 # A new setting takes a few iterations to show, during which the map would pass for settled.

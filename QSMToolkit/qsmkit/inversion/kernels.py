@@ -6,8 +6,8 @@ Planes are flattened, sliced and walked from index 0, which is what lets LLVM ve
 import numpy as np
 from numba import float32
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 
 kernel = compiled(fastmath=True)
 

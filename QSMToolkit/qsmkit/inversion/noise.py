@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qsmkit.core.kspace import dipole_kernel, squared_frequency
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.kspace import dipole_kernel, squared_frequency
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.dipolelets.transform import Dipolelets
 from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, radial_window
 from qsmkit.inversion.problem import Problem

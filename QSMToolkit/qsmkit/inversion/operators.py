@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from qsmkit.core.conjugate import dot
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.conjugate import dot
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.problem import Problem
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.problem import Problem
 

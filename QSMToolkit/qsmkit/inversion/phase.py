@@ -1,7 +1,7 @@
 """The radians per ppm that a nonlinear data term needs."""
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.units import radians_per_ppm
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.inversion.problem import Problem
 
 _USUAL_ECHO_TIME, _USUAL_FIELD_STRENGTH = 0.02, 3.0

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsmkit.core.fill import fill_smoothly
-from qsmkit.core.memo import Memo
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.memo import Memo
+from qsmkit.core.numerics.fill import fill_smoothly
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.sources import Source
 from qsmkit.inversion.workspace import Workspace
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.memory import require_memory
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.choice import ChoiceSettings, solve_at_choice
 from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices
 from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rule, iterate

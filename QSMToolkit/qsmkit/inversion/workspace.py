@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 
-from qsmkit.core.memo import Kept, Memo
-from qsmkit.core.volume import Array
+from qsmkit.core.base.memo import Kept, Memo
+from qsmkit.core.space.volume import Array
 
 Watcher = Callable[[int, float, Callable[[], Array]], None]
 """Called after each iteration with its number, its change, and a function that gives χ in ppm."""

@@ -15,8 +15,8 @@ import pydicom
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array
 from qsmkit.io.packed import unpacked
 
 _FIRST_GROUPS = (b"\x02\x00", b"\x08\x00")

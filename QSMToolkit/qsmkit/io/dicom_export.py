@@ -17,9 +17,9 @@ from pydicom import uid
 from pydicom.dataset import Dataset
 
 from qsmkit._version import __version__
-from qsmkit.core.errors import InputError
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 

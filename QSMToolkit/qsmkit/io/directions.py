@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array
 from qsmkit.io.text_files import read_text
 
 _REMEDY = "Write one direction per line, as three numbers: right, anterior, superior"

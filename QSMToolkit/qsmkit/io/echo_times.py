@@ -7,8 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
 
 _LABEL = re.compile(r"^\s*(?:tes?|echo[ _]?times?)\s*[=:]")
 _TIME = re.compile(r"(\+?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?(ms|msec|s|sec)?")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array
 from qsmkit.io.outputs import staged_outputs
 
 _TCK_HEADER_BYTES = 128

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.text_files import read_start
 
 _LARGEST_BYTES = 10_000_000

@@ -9,8 +9,8 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
 from qsmkit.io.scans.names import image_stem
 from qsmkit.io.text_files import read_text
 

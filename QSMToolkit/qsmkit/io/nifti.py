@@ -15,10 +15,10 @@ from typing import Any, BinaryIO
 import nibabel
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.placement import NO_POSITION
-from qsmkit.core.volume import SCANNER_B0, Array, Vector, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.space.placement import NO_POSITION
+from qsmkit.core.space.volume import SCANNER_B0, Array, Vector, Volume
 from qsmkit.io.packed import unpacked
 
 _MAGIC_END = 348

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk  # noqa: N813
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 
 _BYTES_PER_VOXEL = 16
 

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 
 
 @contextlib.contextmanager

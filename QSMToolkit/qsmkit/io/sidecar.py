@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qsmkit._version import __version__
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 
 FORMAT = "qsmkit-record"
 FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 
 _KINDS = {3: "vector", 6: "3D-symmetric-matrix"}
 

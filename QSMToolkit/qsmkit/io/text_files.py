@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from qsmkit.core.errors import unreadable
+from qsmkit.core.base.errors import unreadable
 
 
 def read_start(path: Path, largest_bytes: int) -> bytes:

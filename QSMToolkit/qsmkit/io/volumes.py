@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError, unreadable
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError, unreadable
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.nifti import read_nifti, read_nifti_header, read_nifti_stored, write_nifti
 from qsmkit.io.outputs import staged_outputs
 

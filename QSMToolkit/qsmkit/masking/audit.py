@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.morphology import dilated, eroded, interior, ringed, without_holes
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.numerics.morphology import dilated, eroded, interior, ringed, without_holes
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import Blocks, coarsened, deep_bays
 from qsmkit.masking.brightness import levelled
 

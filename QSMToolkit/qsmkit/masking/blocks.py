@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.morphology import closed, eroded
-from qsmkit.core.resample import interpolate_along
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.numerics.morphology import closed, eroded
+from qsmkit.core.space.resample import interpolate_along
+from qsmkit.core.space.volume import Array, Grid, Volume
 
 _BLOCK_MM = 4.0
 _BAY_MM, _DEEP_MM = 15.0, 11.0

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.morphology import without_holes
-from qsmkit.core.scan import Scan
-from qsmkit.core.size import HUMAN_HEAD_MM, object_size
-from qsmkit.core.smoothing import smooth
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.numerics.morphology import without_holes
+from qsmkit.core.numerics.smoothing import smooth
+from qsmkit.core.space.size import HUMAN_HEAD_MM, object_size
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import coarsened, enlarged
 
 _BYTES_PER_VOXEL = 24

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 
 # Fat and inflowing blood are brighter than this, and stop the surface as bone does.
 FAT = 1.4

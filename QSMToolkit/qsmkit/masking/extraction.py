@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.morphology import dilated
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.numerics.morphology import dilated
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import Blocks, clefts, coarsened, deep_bays, enlarged
 from qsmkit.masking.brightness import levelled
 from qsmkit.masking.contrast import FAT, Contrast

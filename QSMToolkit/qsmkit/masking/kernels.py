@@ -2,8 +2,8 @@
 
 import math
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 
 _kernel = compiled()
 

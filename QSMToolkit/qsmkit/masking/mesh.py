@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.morphology import closed, dilated, eroded, main_parts, without_holes
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.numerics.morphology import closed, dilated, eroded, main_parts, without_holes
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import Blocks
 
 # Bone and air are darker than this range; fat and inflowing blood are brighter.

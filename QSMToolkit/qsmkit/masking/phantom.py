@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.morphology import closed, eroded, main_parts, without_holes
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.numerics.morphology import closed, eroded, main_parts, without_holes
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import clefts, coarsened
 from qsmkit.masking.brightness import levelled
 

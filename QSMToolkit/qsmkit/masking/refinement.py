@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.localfield import mask_on_grid
-from qsmkit.core.morphology import bordered_box, eroded, main_parts, without_holes
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress, silent
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress, silent
+from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.numerics.morphology import bordered_box, eroded, main_parts, without_holes
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import clefts, deep_bays
 from qsmkit.masking.result import BrainMask, brain_mask
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array, Volume
 
 
 @dataclass(frozen=True, eq=False)

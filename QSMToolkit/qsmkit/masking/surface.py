@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.masking.mesh import unit_sphere, voxels_inside
 
 STAGE = "Finding the brain"

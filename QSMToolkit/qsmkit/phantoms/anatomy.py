@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.volume import Array, Grid, Vector
+from qsmkit.core.space.volume import Array, Grid, Vector
 
 BRAIN_RADII_MM = (66.0, 82.0, 58.0)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.kspace import simulate_field
-from qsmkit.core.scan import Scan
-from qsmkit.core.units import check_acquisition, radians_per_ppm
-from qsmkit.core.volume import Array, Vector, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.mri.units import check_acquisition, radians_per_ppm
+from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.volume import Array, Vector, Volume
 from qsmkit.phantoms.anatomy import Anatomy, slab
 from qsmkit.phantoms.spots import Spots
 from qsmkit.phantoms.surroundings import HEAD_RADII_MM, surroundings

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.kspace import simulate_field
-from qsmkit.core.volume import Vector, Volume
+from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, Anatomy, slab
 from qsmkit.phantoms.spots import Spots
 

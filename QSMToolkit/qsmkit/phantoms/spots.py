@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, Anatomy
 
 _LESION_CHI_PPM = (1.5, -1.8, 0.8, 1.2)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.kspace import simulate_field
-from qsmkit.core.volume import Array, Grid, Vector, Volume
+from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.volume import Array, Grid, Vector, Volume
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, depth_inside
 from qsmkit.phantoms.spots import sphere_field
 

@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import mask_on_grid
-from qsmkit.core.morphology import interior
-from qsmkit.core.notices import Note
-from qsmkit.core.placement import placed
-from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.placement import placed
+from qsmkit.core.space.volume import Volume
 from qsmkit.fieldmap.coils import require_combinable
+from qsmkit.inversion.reference import region_on_grid
 from qsmkit.io.dicom import is_dicom
 from qsmkit.io.label_tables import label_names
 from qsmkit.io.scans.field_maps import NEEDS_MASK
 from qsmkit.io.scans.reading import read_checked_scan
 from qsmkit.io.volumes import read_volume
+from qsmkit.measuring.regions import Regions
 from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job
-from qsmkit.pipeline.reference import region_on_grid
-from qsmkit.pipeline.regions import Regions
 
 _TITLES = {"mask": "mask", "reference_region": "reference region", "regions": "label map"}
 

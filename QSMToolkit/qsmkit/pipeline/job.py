@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import COMPONENTS
 from qsmkit.io.scans.request import ImportSettings, ScanRequest

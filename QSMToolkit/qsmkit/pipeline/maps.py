@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qsmkit.core.acquisition import Acquisition
-from qsmkit.core.volume import Volume
+from qsmkit.core.mri.acquisition import Acquisition
+from qsmkit.core.space.volume import Volume
 from qsmkit.dipolelets.sources import Source
-from qsmkit.pipeline.reference import Reference
+from qsmkit.inversion.reference import Reference
 from qsmkit.pipeline.settings import RunSettings
 
 

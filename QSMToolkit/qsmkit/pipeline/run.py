@@ -11,28 +11,29 @@ from typing import Any
 import numpy as np
 
 from qsmkit.background.problem import TissueField
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.localfield import LocalField, mask_on_grid, prepare_field
-from qsmkit.core.memo import Memo
-from qsmkit.core.notices import Note, notes_among, warnings_among
-from qsmkit.core.orientation import turned_like, upright
-from qsmkit.core.placement import placed
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Scan
-from qsmkit.core.size import magnified, object_size, with_magnified_choices
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.memo import Memo
+from qsmkit.core.base.notices import Note, notes_among, warnings_among
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.mri.localfield import LocalField, mask_on_grid, prepare_field
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.orientation import turned_like, upright
+from qsmkit.core.space.placement import placed
+from qsmkit.core.space.size import magnified, object_size, with_magnified_choices
+from qsmkit.core.space.volume import Volume
 from qsmkit.denoise.checks import LEAST_ECHOES
 from qsmkit.denoise.denoising import denoise_scan
+from qsmkit.dipolelets.finding import find_sources
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.gaps import noise_with_rim, without_gaps
 from qsmkit.fieldmap.result import TotalField
+from qsmkit.inversion.reconstruction import Reconstruction, invert
+from qsmkit.inversion.reference import ReferenceSettings, region_on_grid
 from qsmkit.masking.brightness import head_size
 from qsmkit.masking.result import BrainMask, brain_mask
 from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.pipeline.reference import ReferenceSettings, region_on_grid
 from qsmkit.pipeline.settings import Choice, RunSettings
 from qsmkit.pipeline.steps import OFF
-from qsmkit.pipeline.streaks import Reconstruction, find_sources, invert
 
 # Where each step ends on the progress bar.
 _SHARES = {

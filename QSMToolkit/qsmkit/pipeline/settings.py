@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Record
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record
 from qsmkit.pipeline.steps import STEPS, step_named
 
 

@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.methods import Method, methods_in
-from qsmkit.core.parameters import Record
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import Method, methods_in
+from qsmkit.core.base.parameters import Record
 from qsmkit.denoise.denoising import denoising_methods
-from qsmkit.fieldmap.relaxation import r2star
+from qsmkit.inversion import reference
+from qsmkit.inversion.reconstruction import DEFAULT_METHOD, inversion_methods
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.masking.refinement import RefinementSettings, keep_mask, refine_mask
-from qsmkit.pipeline import reference
-from qsmkit.pipeline.streaks import DEFAULT_METHOD, inversion_methods
+from qsmkit.relaxometry.scans import r2star
 
 OFF = "off"
 

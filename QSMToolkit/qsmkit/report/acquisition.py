@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qsmkit.core.acquisition import Acquisition
+from qsmkit.core.mri.acquisition import Acquisition
 
 
 def bids_entries(acquisition: Acquisition) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.sources import PHASE_ERROR, TRUE_SOURCE, Source
 from qsmkit.dipolelets.windows import Band, BandSettings
 from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section, symmetric_limit

@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from qsmkit.measuring.regions import RegionStatistics
 from qsmkit.pipeline.maps import Output, ScanMaps
-from qsmkit.pipeline.regions import RegionStatistics
 from qsmkit.pipeline.steps import STEPS
-from qsmkit.report.checks import Assessment
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
 from qsmkit.report.narrative import methods_paragraph
 from qsmkit.report.pictures import data_address, sections_png
@@ -18,6 +17,7 @@ from qsmkit.report.sections import extent_of
 from qsmkit.report.tables import REGION_HEADINGS, region_cells
 from qsmkit.report.windows import window_for
 from qsmkit.report.wording import SOURCES_LEGEND, sources_summary
+from qsmkit.verdict import Assessment
 
 _HINTS = {
     "magnitude": "All echoes combined. Yellow is the brain mask, and green the final mask; both "

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from scipy import ndimage
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.report.sections import NO_VALUE_COLOUR, PLANES, section
 
 Outline = tuple[Volume, tuple[int, int, int]]

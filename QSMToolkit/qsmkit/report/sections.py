@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from qsmkit.core.box import bounding_box
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.numerics.box import bounding_box
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pass, radial_window
 
 # The RAS axes that run across and up a picture.

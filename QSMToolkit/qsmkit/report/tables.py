@@ -7,8 +7,8 @@ from dataclasses import astuple
 from pathlib import Path
 
 from qsmkit.dipolelets.sources import Source
-from qsmkit.pipeline.comparison import Table
-from qsmkit.pipeline.regions import RegionStatistics
+from qsmkit.measuring.comparison import Table
+from qsmkit.measuring.regions import RegionStatistics
 
 _COLUMNS = ("rank", "r", "a", "s", "size_mm3", "strength", "verdict", "unexplained", "outside")
 REGION_COLUMNS = (

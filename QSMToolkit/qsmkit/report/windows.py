@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.report.sections import CHI_LIMIT_PPM, symmetric_limit
 
 _FIXED = {"chi": (-CHI_LIMIT_PPM, CHI_LIMIT_PPM), "phase": (-math.pi, math.pi), "quality": (0, 1)}

@@ -7,7 +7,7 @@ norms, so no result depends on the frame. Users get the six `COMPONENTS` along t
 
 import numpy as np
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 
 COMPONENTS = ("xx", "xy", "xz", "yy", "yz", "zz")
 ISOTROPIC, SYMMETRIC, ASYMMETRIC = 1, 6, 9

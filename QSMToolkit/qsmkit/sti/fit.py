@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.conjugate import dot
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.numerics.conjugate import dot
+from qsmkit.core.space.volume import Array
 from qsmkit.sti.model import TensorModel
 from qsmkit.sti.problem import TensorProblem, TensorSolution
 

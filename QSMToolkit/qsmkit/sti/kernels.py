@@ -6,8 +6,8 @@ from six numbers, and never stored. Spectra come as float32, real and imaginary 
 
 import numpy as np
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 
 kernel = compiled(fastmath=True)
 

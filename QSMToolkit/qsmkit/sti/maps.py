@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.sti import eigen
 
 BRIGHTEST_MSA_PPM = 0.04

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import (
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import (
     index_frequencies,
     quadratic_form,
     signed_frequencies,
     squared_frequency,
 )
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import has_value, mask_on_grid, three_dimensional, usable_voxels
-from qsmkit.core.morphology import without_holes
-from qsmkit.core.notices import Note
-from qsmkit.core.orientation import turned_like
-from qsmkit.core.units import unit_warning
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.mri.localfield import has_value, mask_on_grid, three_dimensional, usable_voxels
+from qsmkit.core.mri.units import unit_warning
+from qsmkit.core.numerics.morphology import without_holes
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.io.directions import unit_directions
 
 _LEAST_OVERLAP = 0.25

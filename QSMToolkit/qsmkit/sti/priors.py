@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import silent
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import silent
+from qsmkit.core.space.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.fit import FitSettings, Penalty, fit_tensor
 from qsmkit.sti.problem import TensorProblem

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qsmkit.core.methods import Method
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.methods import Method
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.model import dyads_of
 

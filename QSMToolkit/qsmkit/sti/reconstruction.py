@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsmkit.core.box import Box
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import mask_on_grid
-from qsmkit.core.memory import require_memory
-from qsmkit.core.methods import method_named
-from qsmkit.core.orientation import turned_like, upright
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import method_named
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.space.orientation import turned_like, upright
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.directions import unit_directions
 from qsmkit.sti import algebra
 from qsmkit.sti.maps import TensorMaps

@@ -9,15 +9,15 @@ import numpy as np
 import SimpleITK as sitk  # noqa: N813
 from scipy import ndimage
 
-from qsmkit.core.box import Box
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.morphology import interior
-from qsmkit.core.orientation import upright
-from qsmkit.core.resample import resample
-from qsmkit.core.smoothing import smooth
-from qsmkit.core.threads import thread_count
-from qsmkit.core.volume import Array, Grid, Volume
+from qsmkit.core.machine.threads import thread_count
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.numerics.smoothing import smooth
+from qsmkit.core.space.orientation import upright
+from qsmkit.core.space.resample import resample
+from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.sti.algebra import nearest_rotation
 from qsmkit.sti.orientations import support_of
 

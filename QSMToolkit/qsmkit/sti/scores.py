@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.orientation import turned_like
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.sti.eigen import anisotropy, eigenvalues, principal_vectors
 from qsmkit.sti.maps import TensorMaps
 

@@ -7,9 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.methods import methods_in
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import methods_in
+from qsmkit.core.space.volume import Array
 from qsmkit.sti.model import dyads_of
 from qsmkit.sti.problem import TensorMethod
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.localfield import mask_on_grid
-from qsmkit.core.orientation import turned_like, upright
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress, silent
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress, silent
+from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.space.orientation import turned_like, upright
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.sti.maps import TensorMaps
 
 # A step ends this share of a voxel past a face, or two voxels could pass a fibre back and forth.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from qsmkit.core.separable import along_axes
-from qsmkit.core.volume import Array, Shape
+from qsmkit.core.numerics.separable import along_axes
+from qsmkit.core.space.volume import Array, Shape
 
 _MOMENTS = 4
 _LEVELS = 2

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.threads import thread_count
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.machine.threads import thread_count
 
 # Each use of randomness has a stream of its own, so a resumed run repeats an unbroken one.
 _TEMPLATE, _VALIDATION, _HEADS, _PATCHES = range(4)

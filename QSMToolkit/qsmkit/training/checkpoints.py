@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array
 from qsmkit.io.outputs import staged_outputs
 from qsmkit.sti.deep.steps import CHANNELS, CONDITIONS
 from qsmkit.training.muon import Muon

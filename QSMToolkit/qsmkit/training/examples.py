@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.deep.steps import Steps
 from qsmkit.sti.deep.template import SIDE, Pose, place

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.box import Box
-from qsmkit.core.morphology import interior
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.deep.steps import VOXEL_MM
 from qsmkit.sti.deep.template import Pose

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qsmkit.core.box import bounding_box
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.box import bounding_box
+from qsmkit.core.space.volume import Array
 from qsmkit.sti.deep.steps import STEPS
 from qsmkit.training.examples import Example
 from qsmkit.training.heads import Random

@@ -1,6 +1,6 @@
 """Fixed problems, in the paper's conditions, that show whether training still helps."""
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.model import TensorModel, dyads_of
 from qsmkit.sti.phantoms.fibres import Fibres, grid_around, voxel_centres, warped

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Volume
-from qsmkit.pipeline.comparison import Comparison
-from qsmkit.pipeline.inspection import kspace_magnitude
-from qsmkit.pipeline.regions import measure_regions
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Volume
+from qsmkit.measuring.comparison import Comparison
+from qsmkit.measuring.inspection import kspace_magnitude
+from qsmkit.measuring.regions import measure_regions
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.mapping import regions_in
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.denoise.denoising import preview as denoised_slices
 from qsmkit.denoise.result import Denoised
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.io.scans.describe import describe_assembled
-from qsmkit.pipeline.denoising import denoise_echoes, fitted_maps, over_coils
+from qsmkit.relaxometry.denoised import denoise_echoes, fitted_maps, over_coils
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.scans import CURRENT
 

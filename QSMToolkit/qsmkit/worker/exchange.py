@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.errors import Cancelled
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import Cancelled
+from qsmkit.core.space.volume import Volume
 
 Event = dict[str, Any]
 

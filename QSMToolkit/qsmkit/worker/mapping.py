@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.measuring.regions import Regions, RegionStatistics, measure_regions
 from qsmkit.pipeline.job import Job
 from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.pipeline.regions import Regions, RegionStatistics, measure_regions
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.report.checks import assess
+from qsmkit.verdict import assess
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.scans import CURRENT, request_in
 
@@ -80,7 +80,7 @@ def run(job: Parcel, progress: Progress) -> Parcel:
 
 
 def save(job: Parcel, progress: Progress) -> Parcel:
-    from qsmkit.report.results import PACS_FOLDER, ResultFolder
+    from qsmkit.saving.results import PACS_FOLDER, ResultFolder
 
     record = Job(scan=request_in(job), settings=RunSettings.from_dict(job.values["steps"]))
     results = ResultFolder(Path(job.values["out"]), record)

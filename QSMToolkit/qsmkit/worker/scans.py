@@ -6,10 +6,10 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.notices import Note
-from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Magnitudes, Scan
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.space.fingerprint import fingerprint
 from qsmkit.io.scans.assemble import assemble_magnitudes, assemble_scan, image_in_memory
 from qsmkit.io.scans.images import COMPONENTS, Acquisition
 from qsmkit.io.scans.request import ImportSettings, ScanRequest

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TextIO
 
-from qsmkit.core.errors import Cancelled, InputError, MissingPackage
+from qsmkit.core.base.errors import Cancelled, InputError, MissingPackage
 from qsmkit.worker.exchange import REQUEST, RESULT, Channel, Event, Parcel
 from qsmkit.worker.tasks import TASKS
 

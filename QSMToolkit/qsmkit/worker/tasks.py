@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.localfield import LocalField
-from qsmkit.core.progress import Progress, portion
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.localfield import LocalField
+from qsmkit.dipolelets.finding import find_sources
 from qsmkit.dipolelets.sources import SourceSettings
-from qsmkit.pipeline.streaks import DEFAULT_METHOD, find_sources, invert
+from qsmkit.inversion.reconstruction import DEFAULT_METHOD, invert
 from qsmkit.worker import comparing, denoising, mapping, tensors
 from qsmkit.worker.exchange import Channel, Parcel
 from qsmkit.worker.tuning import TUNING, described

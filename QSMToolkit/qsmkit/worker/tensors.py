@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.fingerprint import fingerprint
-from qsmkit.core.localfield import prepare_field
-from qsmkit.core.notices import notes_among, warnings_among
-from qsmkit.core.orientation import turned_like
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import notes_among, warnings_among
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.localfield import prepare_field
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.fibres import joined
-from qsmkit.pipeline.positions import Positions
+from qsmkit.positions.inputs import Positions
 from qsmkit.sti.maps import TensorMaps
 from qsmkit.sti.orientations import prepare_orientations
 from qsmkit.sti.reconstruction import reconstruct_tensor, simulate_tensor_field
@@ -97,7 +97,7 @@ def explain(job: Parcel, progress: Progress) -> Parcel:
 
 
 def save(job: Parcel, progress: Progress) -> Parcel:
-    from qsmkit.report import tensors  # It needs nibabel, which Slicer lacks.
+    from qsmkit.saving import tensors  # It needs nibabel, which Slicer lacks.
 
     progress(0.0, "Writing the files")
     out, record = Path(job.values["out"]), job.values["record"]

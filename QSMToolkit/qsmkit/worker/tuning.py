@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from qsmkit.core.localfield import prepare_field
-from qsmkit.core.orientation import turned_like, upright
-from qsmkit.core.volume import Grid, Volume
-from qsmkit.pipeline.streaks import Reconstruction
-from qsmkit.pipeline.tuning import Iterate, Tuner
+from qsmkit.core.mri.localfield import prepare_field
+from qsmkit.core.space.orientation import turned_like, upright
+from qsmkit.core.space.volume import Grid, Volume
+from qsmkit.inversion.reconstruction import Reconstruction
+from qsmkit.inversion.tuning import Iterate, Tuner
 from qsmkit.worker.exchange import Channel, Parcel
 
 NEEDS_FIELD = "needs_field"

@@ -14,7 +14,7 @@ from slicer.i18n import tr as _
 from qsmkit import InputError
 from qsmkit.io.directions import parse_directions, read_directions
 from qsmkit.io.scans.images import natural_order
-from qsmkit.pipeline.orientations import POOR_MATCH
+from qsmkit.positions.aligning import POOR_MATCH
 from qsmkit.sti.orientations import checked_directions
 from qsmkit.sti.spread import Spread, angles_between
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME

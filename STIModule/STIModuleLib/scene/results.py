@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qsmkit.core.orientation import upright
+from qsmkit.core.space.orientation import upright
 from qsmkit.sti.maps import BRIGHTEST_MSA_PPM
 from qsmkit.sti.spread import tensor_methods
 from qsmkit.worker.exchange import Parcel

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.methods import method_named
+from qsmkit.core.base.methods import method_named
 from qsmkit.sti.spread import DEFAULT_METHOD
 from qsmkit.sti.tracking import TrackingSettings
 from QSMToolkitLib.scene.nodes import Node

@@ -11,8 +11,8 @@ import vtk
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from qsmkit import InputError, Volume
-from qsmkit.core.orientation import upright
-from qsmkit.core.volume import Array
+from qsmkit.core.space.orientation import upright
+from qsmkit.core.space.volume import Array
 from qsmkit.io.fibres import fibre_colours, joined
 from qsmkit.sti.algebra import from_matrices, to_matrices
 from QSMToolkitLib.scene import nodes

@@ -110,7 +110,7 @@ def test_a_full_disk_or_cancelling_leaves_earlier_results_whole(here, monkeypatc
     def fail(*arguments):
         raise failure
 
-    monkeypatch.setattr("qsmkit.report.results.write_provenance", fail)
+    monkeypatch.setattr("qsmkit.saving.results.write_provenance", fail)
     status = run(f"scan {QUICK} --background-method lbv --out out")
     assert (status, contents("out")) == (2 if isinstance(failure, OSError) else 130, before)
     assert "Traceback" not in capsys.readouterr().err

@@ -6,7 +6,7 @@ import pytest
 
 from qsmkit.cli import main
 from qsmkit.cohort import run
-from qsmkit.cohort.task import carry_out
+from qsmkit.cohort.attempt import carry_out
 from qsmkit.report import page
 from support.cohorts import QUICK
 

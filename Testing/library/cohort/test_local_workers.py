@@ -6,10 +6,10 @@ import psutil
 import pytest
 
 from qsmkit.cohort import capacity, local
+from qsmkit.cohort.attempt import carry_out
 from qsmkit.cohort.derivatives import Derivatives
 from qsmkit.cohort.plan import Batch, make_plan, survey
-from qsmkit.cohort.task import carry_out
-from qsmkit.core import memory
+from qsmkit.core.machine import memory
 from support.cohorts import (
     QUICK,
     add_scan,

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qsmkit import Volume, simulate_field
-from qsmkit.core import fft
-from qsmkit.core.box import Box
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.volume import Grid
+from qsmkit.core.numerics import fft
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.volume import Grid
 from support.grids import GRIDS, affine, noise, restored
 
 

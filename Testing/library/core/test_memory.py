@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from qsmkit.core import memory
-from qsmkit.core.cgroups import cgroup_free_bytes
+from qsmkit.core.machine import memory
+from qsmkit.core.machine.cgroups import cgroup_free_bytes
 
 GB = 10**9
 UNLIMITED_V1 = 9223372036854771712

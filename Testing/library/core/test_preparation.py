@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qsmkit import BandSettings, InputError, SourceSettings, Volume, invert, prepare_field
-from qsmkit.core import memory
+from qsmkit.core.machine import memory
 from support.grids import restored
 
 

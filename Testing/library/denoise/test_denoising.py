@@ -132,7 +132,8 @@ import sys
 for absent in ("numba", "pyfftw", "nibabel", "psutil"):
     sys.modules[absent] = None
 import numpy as np, qsmkit
-from qsmkit.denoise import denoising, relaxation, spectrum
+from qsmkit.denoise import denoising, spectrum
+from qsmkit.relaxometry import relaxation
 volume = qsmkit.Volume(np.random.default_rng(0).normal(50, 1, (8, 8, 8, 4)), np.eye(4))
 print(*denoising.denoising_methods(), spectrum.window_spectrum(volume, (4, 4, 4)).eigenvalues.size)
 voxel = volume.with_data(np.exp([[[[-1, -2]]]]))

@@ -6,7 +6,7 @@ from scipy import stats
 
 from qsmkit import InputError, Volume, denoise_magnitude, denoise_scan, fit_relaxation
 from qsmkit.denoise.rician import mean_magnitude
-from qsmkit.fieldmap.relaxation import r2star
+from qsmkit.relaxometry.scans import r2star
 from support.echoes import as_scan, noisy, times, tissue
 
 TIMES = times(8)

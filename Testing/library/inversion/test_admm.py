@@ -6,7 +6,7 @@ import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
 from qsmkit.inversion import kernels
 from qsmkit.inversion.admm import TvAdmm
 from qsmkit.inversion.generalized.admm import TgvAdmm

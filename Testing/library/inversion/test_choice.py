@@ -11,7 +11,7 @@ from qsmkit import invert, prepare_field
 from qsmkit.inversion.choice import corner
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.problem import Norms
-from qsmkit.pipeline.streaks import pose
+from qsmkit.inversion.reconstruction import pose
 
 NOISE = 0.003
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import qsmkit
 from qsmkit import InputError, invert, metrics, prepare_field
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.pipeline.streaks import inversion_methods
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.inversion.reconstruction import inversion_methods
 from support.grids import restored
 from support.matrices import TINY_GRIDS, tiny
 

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from qsmkit import BandSettings, Dipolelets, InputError, Volume, medi_error_bound
-from qsmkit.core.progress import silent
+from qsmkit.core.base.progress import silent
 from qsmkit.inversion.descent.bands import BandChoice, band_windows
 from qsmkit.inversion.edges import find_edges
 from qsmkit.inversion.problem import Problem
 from qsmkit.inversion.quadratic.kernels import add_diffusion
-from qsmkit.pipeline.streaks import inversion_method
+from qsmkit.inversion.reconstruction import inversion_method
 from support.matrices import TINY_GRIDS, dipole_matrix, filter_matrix, gradient_matrices, tiny
 
 PER_PPM = 20.0

@@ -3,8 +3,8 @@ import numpy as np
 import pydicom
 import pytest
 
-from qsmkit.core.errors import Cancelled, InputError
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import Cancelled, InputError
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.dicom_export import write_dicom_series
 from qsmkit.io.scans.reading import find_scans, read_scan
 from qsmkit.io.scans.request import ScanRequest

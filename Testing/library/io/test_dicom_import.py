@@ -9,7 +9,7 @@ import SimpleITK as sitk  # noqa: N813
 from pydicom import uid
 from pydicom.dataset import Dataset
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.dicom_files import changed, enhanced, siemens, slices, write_all

@@ -9,7 +9,7 @@ import pydicom
 import pytest
 from PIL import Image
 
-from qsmkit.core.volume import Volume
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.dicom import is_dicom
 from qsmkit.io.dicom_export import FOR_VIEWERS, Series, write_dicom_series, write_for_viewers
 from qsmkit.io.scans.reading import find_scans

@@ -6,7 +6,7 @@ import pytest
 
 import qsmkit
 from qsmkit.io.outputs import staged_outputs
-from QSMToolkitLib.install import folders
+from QSMToolkitLib import package_folders
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it reads POSIX modes")
 
@@ -34,5 +34,5 @@ def test_results_are_made_in_a_folder_as_open_as_any_other(tmp_path):
 @pytest.mark.usefixtures("shared_with_the_group")
 def test_installed_packages_are_as_open_as_their_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("QSMKIT_CACHE", str(tmp_path))
-    folders.put_in_use(folders.new_staging_folder())
-    assert mode(folders.packages_folder()) == 0o770
+    package_folders.put_in_use(package_folders.new_staging_folder())
+    assert mode(package_folders.packages_folder()) == 0o770

@@ -10,8 +10,8 @@ import pytest
 from scipy import ndimage
 
 import qsmkit
-from qsmkit.core.errors import Cancelled, InputError
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import Cancelled, InputError
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.scans.assemble import assemble_scan
 from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.request import ImportSettings

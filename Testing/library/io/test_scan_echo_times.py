@@ -1,6 +1,6 @@
 import pytest
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.echo_times import parse_echo_times
 
 

@@ -10,17 +10,17 @@ import pytest
 import qsmkit
 from qsmkit.cli import main
 from qsmkit.cohort.dataset import find_cohort
-from qsmkit.core.acquisition import Acquisition
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import warnings_among
-from qsmkit.core.progress import silent
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import warnings_among
+from qsmkit.core.base.progress import silent
+from qsmkit.core.mri.acquisition import Acquisition
+from qsmkit.core.space.volume import Volume
 from qsmkit.fieldmap.methods import romeo
-from qsmkit.fieldmap.relaxation import r2star
 from qsmkit.fieldmap.totalfield import FieldSettings
 from qsmkit.io.scans.assemble import any_grid
 from qsmkit.io.scans.reading import find_scans, read_checked_scan, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
+from qsmkit.relaxometry.scans import r2star
 from support.dicom_files import changed, enhanced, slices, write_all
 from support.scan_files import mentions, save, small_head
 

@@ -7,7 +7,7 @@ import nibabel
 import numpy as np
 import pytest
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.io.volumes import write_volume

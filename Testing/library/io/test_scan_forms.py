@@ -9,9 +9,9 @@ import pytest
 import SimpleITK as sitk  # noqa: N813
 
 from qsmkit.cohort.dataset import find_cohort
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import warnings_among
-from qsmkit.core.volume import LPS_TO_RAS
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import warnings_among
+from qsmkit.core.space.volume import LPS_TO_RAS
 from qsmkit.io.scans.reading import find_scans
 from qsmkit.io.volumes import read_volume
 from support.dicom_files import changed, enhanced, siemens, slices, write_all

@@ -9,9 +9,9 @@ from pydicom.dataset import Dataset
 
 import qsmkit
 from qsmkit.cli import main
-from qsmkit.core.acquisition import Acquisition
-from qsmkit.core.notices import warnings_among
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.notices import warnings_among
+from qsmkit.core.mri.acquisition import Acquisition
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.volumes import read_volume
 from support.dicom_files import changed, enhanced, siemens, slices, write_all
 from support.scan_files import mentions, save, save_pair, small_head

@@ -1,6 +1,6 @@
 import pytest
 
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
 from qsmkit.io.scans.sidecars import merge_sidecars
 
 TEXT = '{"InstitutionName": "Hôpital", "EchoTime": 0.0045, "MagneticFieldStrength": 1.5}'

@@ -6,11 +6,11 @@ import pytest
 
 import qsmkit
 from qsmkit.cli import main
-from qsmkit.core.acquisition import Acquisition
+from qsmkit.core.mri.acquisition import Acquisition
 from qsmkit.pipeline.job import Job
-from qsmkit.report.checks import assess
 from qsmkit.report.narrative import methods_paragraph
-from qsmkit.report.results import ResultFolder
+from qsmkit.saving.results import ResultFolder
+from qsmkit.verdict import assess
 from support.scan_files import small_head
 
 KNOWN = Acquisition(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qsmkit import Comparison, InputError, Volume, simulate_field
-from qsmkit.pipeline.inspection import kspace_magnitude, line_profile
+from qsmkit.measuring.inspection import kspace_magnitude, line_profile
 from support.grids import GRIDS, noise, restored
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from qsmkit.report.checks.coverage import coverage_checks
 from qsmkit.report.pictures import sections_png
 from qsmkit.report.sections import NO_VALUE_COLOUR, extent_of
+from qsmkit.verdict.coverage import coverage_checks
 
 
 def failed(maps, without=None, *, also_from_brain=False):

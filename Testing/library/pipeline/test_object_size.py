@@ -5,7 +5,7 @@ import pytest
 
 import qsmkit
 from qsmkit.background.methods.vsharp import VsharpSettings
-from qsmkit.core.size import magnified, object_size, with_magnified_choices
+from qsmkit.core.space.size import magnified, object_size, with_magnified_choices
 
 
 def test_a_head_of_a_mouses_size_gives_the_humans_map_where_it_lies(raw, raw_maps):

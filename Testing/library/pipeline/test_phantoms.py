@@ -4,7 +4,7 @@ import pytest
 import qsmkit
 from qsmkit.fieldmap.gaps import bridged
 from qsmkit.fieldmap.islands import join_islands
-from qsmkit.report.checks import assess
+from qsmkit.verdict import assess
 from support.tubes import CHI, tube_phantom
 
 

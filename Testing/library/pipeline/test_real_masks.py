@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 import qsmkit
-from qsmkit.core.orientation import upright
-from qsmkit.report.checks.coverage import coverage_checks
+from qsmkit.core.space.orientation import upright
+from qsmkit.verdict.coverage import coverage_checks
 
 
 def mapped(folder, **settings):

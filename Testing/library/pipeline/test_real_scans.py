@@ -3,8 +3,8 @@ from scipy import ndimage
 
 import qsmkit
 from qsmkit import metrics
-from qsmkit.core.orientation import turned_like
-from qsmkit.report.checks import assess
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.verdict import assess
 from support.steps import dice
 
 

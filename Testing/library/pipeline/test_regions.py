@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from qsmkit import InputError, Volume
-from qsmkit.pipeline.regions import Regions, measure_regions
-from qsmkit.report.checks import assess
+from qsmkit.measuring.regions import Regions, measure_regions
 from qsmkit.report.page import report_page
 from qsmkit.report.tables import write_regions
+from qsmkit.verdict import assess
 from support.grids import affine, restored
 
 HOSTILE = '=HYPERLINK("x"),<script>alert(1)</script> Müller'

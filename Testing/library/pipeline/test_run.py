@@ -5,9 +5,9 @@ import pytest
 
 import qsmkit
 from qsmkit import Cancelled, InputError, RunSettings, metrics
-from qsmkit.core.orientation import turned_like
+from qsmkit.core.space.orientation import turned_like
 from qsmkit.pipeline.run import Pipeline
-from qsmkit.report.checks import assess
+from qsmkit.verdict import assess
 from support.grids import restored
 
 QUICK = RunSettings().choose("inversion", "tkd")

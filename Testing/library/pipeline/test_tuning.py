@@ -3,8 +3,8 @@ import pytest
 
 import qsmkit
 from qsmkit import Cancelled, InputError, Tuner, invert
-from qsmkit.pipeline.streaks import inversion_methods
-from qsmkit.pipeline.tuning import propose_values
+from qsmkit.inversion.reconstruction import inversion_methods
+from qsmkit.inversion.tuning import propose_values
 
 ITERATIVE = [name for name in inversion_methods() if name != "tkd"]
 # Without damping, a band limit alone has no single minimum to settle on.

@@ -6,14 +6,14 @@ import pytest
 from scipy import ndimage
 
 import qsmkit
-from qsmkit.core.acquisition import Acquisition
-from qsmkit.core.kspace import simulate_field
-from qsmkit.core.size import magnified
-from qsmkit.core.units import radians_per_ppm
-from qsmkit.core.volume import Volume
+from qsmkit.core.mri.acquisition import Acquisition
+from qsmkit.core.mri.units import radians_per_ppm
+from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.size import magnified
+from qsmkit.core.space.volume import Volume
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.pipeline.settings import RunSettings
-from qsmkit.report.checks import Assessment, Check, assess
+from qsmkit.verdict import Assessment, Check, assess
 
 QUICK = RunSettings().choose("inversion", "tkd")
 FINE, UNKNOWN, WARNED = "fine", "cannot tell", "see warning"

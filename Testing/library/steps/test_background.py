@@ -7,7 +7,7 @@ import qsmkit
 from qsmkit import InputError, Volume
 from qsmkit.background.multigrid import Multigrid
 from qsmkit.background.spheres import sphere
-from qsmkit.core.volume import Grid
+from qsmkit.core.space.volume import Grid
 from qsmkit.phantoms.spots import sphere_field
 from support.grids import affine
 from support.steps import run_step

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.kspace import simulate_field
-from qsmkit.core.volume import Volume
+from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.volume import Volume
 from qsmkit.fieldmap.cone import find_cone
 
 

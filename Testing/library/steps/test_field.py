@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 import qsmkit
 from qsmkit import InputError, Scan, Volume
-from qsmkit.core.progress import silent
-from qsmkit.core.units import radians_per_ppm
+from qsmkit.core.base.progress import silent
+from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.fieldmap.coils import combine_coils
-from qsmkit.fieldmap.relaxation import r2star
 from qsmkit.fieldmap.unwrapping import unwrap_by_quality, wrap
+from qsmkit.relaxometry.scans import r2star
 from support.grids import affine
 from support.steps import run_step
 

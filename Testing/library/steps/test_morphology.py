@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from qsmkit.core.morphology import closed, eroded
-from qsmkit.core.volume import Grid
+from qsmkit.core.numerics.morphology import closed, eroded
+from qsmkit.core.space.volume import Grid
 
 sides = st.tuples(*[st.sampled_from([0.7, 1.0, 2.3])] * 3)
 

@@ -6,9 +6,9 @@ import pytest
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 import qsmkit
-from qsmkit.core.orientation import turned_like
-from qsmkit.core.progress import silent
-from qsmkit.core.volume import Grid
+from qsmkit.core.base.progress import silent
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Grid
 from qsmkit.sti import algebra, priors
 from qsmkit.sti.deep import network
 from qsmkit.sti.deep.lattice import Lattice

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qsmkit
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.volume import Grid
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Grid
 from qsmkit.sti import algebra, eigen, scores
 from qsmkit.sti.model import TensorModel, dyads_of, single_field
 from qsmkit.sti.phantoms.fibres import voxel_centres

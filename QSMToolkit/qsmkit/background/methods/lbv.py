@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from qsmkit.background.problem import STAGE, TissueField, checked_inputs, tissue_field
-from qsmkit.core.conjugate import conjugate_gradients
-from qsmkit.core.memory import require_memory
-from qsmkit.core.methods import Method
-from qsmkit.core.morphology import bordered_box, interior
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.numerics.conjugate import conjugate_gradients
+from qsmkit.core.numerics.morphology import bordered_box, interior
+from qsmkit.core.space.volume import Volume
 
 _BYTES_PER_VOXEL = 44
 _MAX_ITERATIONS = 200

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsmkit.background.problem import STAGE, TissueField, checked_inputs, tissue_field
-from qsmkit.core.box import Box
-from qsmkit.core.conjugate import conjugate_gradients
-from qsmkit.core.errors import InputError
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.memory import require_memory
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.conjugate import conjugate_gradients
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Volume
 
 _BYTES_PER_VOXEL = 56
 _MARGIN_MM = 15.0

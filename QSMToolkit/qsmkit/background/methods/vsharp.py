@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from qsmkit.background.problem import STAGE, TissueField, checked_inputs, tissue_field
 from qsmkit.background.spheres import sphere
-from qsmkit.core.box import Box
-from qsmkit.core.fft import RealFft
-from qsmkit.core.memory import require_memory
-from qsmkit.core.methods import Method
-from qsmkit.core.morphology import interior
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.morphology import interior
+from qsmkit.core.space.volume import Volume
 
 _BYTES_PER_VOXEL = 70
 _MOST_RADII = 12

@@ -6,8 +6,8 @@ them without branching, so that the compiler turns it into vector instructions.
 
 import numpy as np
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 
 kernel = compiled(fastmath={"contract"})
 

@@ -6,7 +6,7 @@ then finds only those eigenvectors that turn out to be needed. Matrices have a t
 
 import math
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.denoise.kernels import LANES, kernel
 
 _MOST_SWEEPS = 30

@@ -6,7 +6,7 @@ noise with variance σ² lie between the Marchenko-Pastur edges, σ² (√long �
 
 import math
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.denoise.kernels import LANES, kernel
 
 

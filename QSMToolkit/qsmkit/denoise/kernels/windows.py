@@ -6,7 +6,7 @@ are summed once per column, and filters are summed per column before they are ap
 
 import numpy as np
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.denoise.kernels import LANES, kernel, lane_rows
 from qsmkit.denoise.kernels.eigen import (
     eigenvalues,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Shape
 from qsmkit.denoise.problem import Problem
 from qsmkit.denoise.recipe import LARGEST_WINDOW, DenoiseSettings, Recipe
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import Progress
 from qsmkit.denoise.problem import Problem
 from qsmkit.denoise.recipe import LARGEST_WINDOW, DenoiseSettings, Recipe
 

@@ -1,9 +1,9 @@
 """The field by Laplacian unwrapping."""
 
-from qsmkit.core.methods import Method
-from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Volume
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.fieldmap.totalfield import FieldSettings, total_field
 from qsmkit.fieldmap.unwrapping import unwrap_by_laplacian

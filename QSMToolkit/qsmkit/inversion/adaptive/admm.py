@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import difference_symbol, dipole_kernel
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.adaptive import kernels
 from qsmkit.inversion.adaptive.model import Errors, Prior
 from qsmkit.inversion.iteration import relative_change

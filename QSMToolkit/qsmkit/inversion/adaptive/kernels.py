@@ -6,7 +6,7 @@ A symmetric matrix is stored as xx, yy, zz, xy, xz, yz. `per_mm` is 1 over the v
 import numpy as np
 from numba import float32
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.edges import FULL_LEVEL
 from qsmkit.inversion.kernels import kernel
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.kspace import squared_frequency
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.kspace import squared_frequency
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.edges import FULL_LEVEL
 from qsmkit.inversion.noise import noise_of, robust_sd, sampled
 from qsmkit.inversion.problem import Problem

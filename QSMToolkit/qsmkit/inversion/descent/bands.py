@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qsmkit.core.kspace import squared_frequency
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.numerics.kspace import squared_frequency
+from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.windows import (
     LARGEST_KERNEL_VALUE,
     Band,

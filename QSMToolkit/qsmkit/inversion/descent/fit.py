@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from qsmkit.core.parameters import inherited
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import inherited
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rule, iterate
 from qsmkit.inversion.operators import residual_norm
 from qsmkit.inversion.outside import OutsideSettings, extended_field, extended_weight

@@ -1,6 +1,6 @@
 """The fused loops of gradient descent. Spectra are given as pairs of floats."""
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.kernels import clip, kernel, sine_and_cosine, wrapped
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.descent import kernels
 from qsmkit.inversion.iteration import relative_change
 

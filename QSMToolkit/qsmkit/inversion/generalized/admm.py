@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.kspace import difference_symbol
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.kspace import difference_symbol
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.admm import TvAdmm
 from qsmkit.inversion.generalized import kernels
 from qsmkit.inversion.operators import absolute_sum, difference

@@ -6,8 +6,8 @@ Forward differences throughout put both halves of each mixed derivative at the s
 import numpy as np
 from numba import complex64, float32
 
-from qsmkit.core.compiling import compiled
-from qsmkit.core.volume import Array
+from qsmkit.core.machine.compiling import compiled
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.kernels import clip, kernel
 
 Triple = tuple[Array, Array, Array]

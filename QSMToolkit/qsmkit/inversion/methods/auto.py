@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import Progress, portion
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import Progress, portion
 from qsmkit.dipolelets.scaled import locate_at_size
 from qsmkit.dipolelets.sources import Source, SourceSettings
 from qsmkit.dipolelets.windows import BandSettings

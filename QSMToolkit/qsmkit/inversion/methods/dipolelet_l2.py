@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.choice import ChoiceSettings, solve_at_choice
 from qsmkit.inversion.damping import usual_damping
 from qsmkit.inversion.descent.bands import BandRegularizerSettings, solve_with_bands

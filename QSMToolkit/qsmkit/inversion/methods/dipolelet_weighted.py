@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.nearcone import measure_near_cone
 from qsmkit.dipolelets.weights import WEIGHTINGS, weight_by_name
 from qsmkit.dipolelets.windows import BandSettings

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.problem import Problem, Solution
 from qsmkit.inversion.variation import LinearStart, TgvSettings, solve_on_signal
 

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import inherited, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import inherited, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.choice import ChoiceSettings, solve_at_choice
 from qsmkit.inversion.damping import usual_damping
 from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices, weighted_differences

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import inherited, parameter
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import inherited, parameter
+from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.choice import solve_at_choice
 from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices, weighted_differences
 from qsmkit.inversion.iteration import iterate

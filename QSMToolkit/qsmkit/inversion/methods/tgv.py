@@ -1,7 +1,7 @@
 """Weighted linear total generalised variation."""
 
-from qsmkit.core.methods import Method
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.problem import Problem, Solution
 from qsmkit.inversion.variation import TgvSettings, solve_total_variation
 

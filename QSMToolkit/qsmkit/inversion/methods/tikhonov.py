@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.choice import solve_at_choice
 from qsmkit.inversion.damping import DampingWeight, usual_damping
 from qsmkit.inversion.operators import norm

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.fft import RealFft
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.numerics.fft import RealFft
 from qsmkit.inversion.operators import dipole, norm, residual_norm
 from qsmkit.inversion.problem import Norms, Problem, Solution
 

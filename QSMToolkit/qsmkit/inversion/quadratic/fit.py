@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from qsmkit.core.parameters import Record, inherited, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.parameters import Record, inherited, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, iterate
 from qsmkit.inversion.operators import residual_norm
 from qsmkit.inversion.problem import Norms, Problem, Solution

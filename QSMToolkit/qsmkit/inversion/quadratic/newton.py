@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qsmkit.core.volume import Array
+from qsmkit.core.space.volume import Array
 from qsmkit.inversion.iteration import relative_change
 from qsmkit.inversion.quadratic.solver import NormalEquations
 

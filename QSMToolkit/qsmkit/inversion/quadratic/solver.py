@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from qsmkit.core.conjugate import ConjugateGradients, dot
-from qsmkit.core.fft import RealFft
-from qsmkit.core.kspace import dipole_kernel
-from qsmkit.core.threads import in_slabs
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.machine.threads import in_slabs
+from qsmkit.core.numerics.conjugate import ConjugateGradients, dot
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.edges import FULL_LEVEL
 from qsmkit.inversion.iteration import relative_change
 from qsmkit.inversion.quadratic import kernels

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsmkit.core import acquisition as reported
-from qsmkit.core.errors import InputError
-from qsmkit.core.memory import require_memory
-from qsmkit.core.notices import Note
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Magnitudes, Scan
-from qsmkit.core.units import check_acquisition, radians_per_ppm
-from qsmkit.core.volume import Array, Vector, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.machine.memory import require_memory
+from qsmkit.core.mri import acquisition as reported
+from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.mri.units import check_acquisition, radians_per_ppm
+from qsmkit.core.space.volume import Array, Vector, Volume
 from qsmkit.io.scans import field_maps, phase_checks, repeats
 from qsmkit.io.scans.difference import as_two_echoes
 from qsmkit.io.scans.headers import field_strength_of, header_notices, protocol_of

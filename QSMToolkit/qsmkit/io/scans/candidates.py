@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qsmkit.core.orientation import same_voxels
-from qsmkit.core.volume import describe_shape
+from qsmkit.core.space.orientation import same_voxels
+from qsmkit.core.space.volume import describe_shape
 from qsmkit.io.scans.images import COMPONENTS, FIELD, PAIRS, Image, is_processed, natural_order
 from qsmkit.io.scans.labels import distortion_of
 from qsmkit.io.scans.series import Series, join_echoes, started_apart

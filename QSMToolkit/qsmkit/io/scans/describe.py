@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from qsmkit.core.scan import Magnitudes, Scan
-from qsmkit.core.volume import describe_shape
+from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.space.volume import describe_shape
 from qsmkit.io.echo_times import describe_echo_times
 
 

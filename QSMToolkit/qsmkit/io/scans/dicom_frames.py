@@ -14,7 +14,7 @@ from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
 from pydicom.tag import Tag
 
-from qsmkit.core import acquisition as reported
+from qsmkit.core.mri import acquisition as reported
 from qsmkit.io.dicom import quiet_pydicom, read_dicom_header
 from qsmkit.io.scans.images import (
     COMPONENTS,

@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import LPS_TO_RAS, Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import read_dicom_pixels
 from qsmkit.io.scans.dicom_frames import Frame
 from qsmkit.io.scans.images import Image

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
 from qsmkit.io.echo_times import describe_echo_times
 from qsmkit.io.scans.images import Image
 from qsmkit.io.scans.request import PHASE_DIFFERENCE

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA, units_per_ppm
-from qsmkit.core.volume import Array, describe_shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.mri.units import HERTZ_PER_PPM_PER_TESLA, units_per_ppm
+from qsmkit.core.space.volume import Array, describe_shape
 from qsmkit.io.echo_times import compare_echo_times
 from qsmkit.io.scans.images import FIELD, Image
 from qsmkit.io.scans.repeats import first_volume

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from qsmkit.core import acquisition as reported
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.units import HERTZ_PER_PPM_PER_TESLA
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.mri import acquisition as reported
+from qsmkit.core.mri.units import HERTZ_PER_PPM_PER_TESLA
 from qsmkit.io.scans.images import FIELD, Image
 from qsmkit.io.scans.labels import distortion_of
 

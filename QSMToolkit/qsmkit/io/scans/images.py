@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qsmkit.core import acquisition as reported
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri import acquisition as reported
+from qsmkit.core.space.volume import Array, Volume
 
 COMPONENTS = ("magnitude", "phase", "real", "imaginary")
 PAIRS = {"magnitude-phase": ("magnitude", "phase"), "real-imaginary": ("real", "imaginary")}

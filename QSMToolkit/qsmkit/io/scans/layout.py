@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.orientation import same_voxels
-from qsmkit.core.volume import Grid, describe_shape
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.orientation import same_voxels
+from qsmkit.core.space.volume import Grid, describe_shape
 from qsmkit.io.echo_times import SAME_TIME_SECONDS, compare_echo_times, describe_echo_times
 from qsmkit.io.scans.images import PAIRS, Image, natural_order
 from qsmkit.io.scans.request import ImportSettings

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Scan
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.scan import Scan
 from qsmkit.io.scans.candidates import pair_series
 from qsmkit.io.scans.dicom_frames import Frame, read_frames
 from qsmkit.io.scans.dicom_series import dicom_series

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.orientation import aligned
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.orientation import aligned
+from qsmkit.core.space.volume import Array
 from qsmkit.io.scans.images import FIELD, Image
 from qsmkit.io.scans.layout import Layout
 from qsmkit.io.scans.phase_scale import only_stored_are_radians, value_range, volumes_of

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.io.scans.phase_scale import wrap
 
 _OPPOSED_NEIGHBOURS = -0.5

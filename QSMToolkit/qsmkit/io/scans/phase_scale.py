@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.notices import Note
-from qsmkit.core.volume import Array
+from qsmkit.core.base.notices import Note
+from qsmkit.core.space.volume import Array
 
 TURN = 2 * math.pi
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.progress import Progress, portion, silent
-from qsmkit.core.scan import Magnitudes, Scan
-from qsmkit.core.volume import Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.dicom import is_dicom
 from qsmkit.io.nifti import pair_of
 from qsmkit.io.scans.assemble import any_grid, assemble_images, assemble_magnitudes

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Array
 from qsmkit.io.echo_times import describe_echo_times
 from qsmkit.io.scans.images import Image
 

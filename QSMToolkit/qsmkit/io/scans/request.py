@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.units import check_acquisition
-from qsmkit.core.volume import Vector
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.mri.units import check_acquisition
+from qsmkit.core.space.volume import Vector
 from qsmkit.io.scans.images import COMPONENTS, PAIRS
 from qsmkit.io.scans.phase_scale import PHASE_UNITS
 

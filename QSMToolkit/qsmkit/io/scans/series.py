@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
-from qsmkit.core.orientation import same_voxels
+from qsmkit.core.space.orientation import same_voxels
 from qsmkit.io.scans.images import Acquisition, Image
 from qsmkit.io.scans.labels import variant_of
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from qsmkit.core import acquisition as reported
-from qsmkit.core.errors import InputError
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.mri import acquisition as reported
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import (

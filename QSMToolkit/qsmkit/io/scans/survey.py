@@ -6,9 +6,9 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from qsmkit.core.errors import InputError, unreadable
-from qsmkit.core.progress import Progress
-from qsmkit.core.volume import describe_shape
+from qsmkit.core.base.errors import InputError, unreadable
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.space.volume import describe_shape
 from qsmkit.io.dicom import is_dicom
 from qsmkit.io.nifti import pair_of
 from qsmkit.io.scans.candidates import ScanCandidate, pair_series

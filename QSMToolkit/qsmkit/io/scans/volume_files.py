@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.notices import Note
-from qsmkit.core.volume import Array, Volume
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.notices import Note
+from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.nifti import pair_of
 from qsmkit.io.scans.images import FIELD, PAIRS, Image, natural_order
 from qsmkit.io.scans.labels import is_computed_map

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.methods import Method
-from qsmkit.core.morphology import main_parts, without_holes
-from qsmkit.core.notices import Note
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.scan import Scan
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.numerics.morphology import main_parts, without_holes
 from qsmkit.masking.brightness import first_echo, without_shading
 from qsmkit.masking.extraction import extract_brain
 from qsmkit.masking.phantom import whole_phantom

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qsmkit.core.methods import Method
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
-from qsmkit.core.scan import Scan
+from qsmkit.core.base.methods import Method
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.mri.scan import Scan
 from qsmkit.masking.brightness import first_echo
 from qsmkit.masking.phantom import with_walls
 from qsmkit.masking.result import BrainMask, brain_mask

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 
-from qsmkit.core.errors import InputError
-from qsmkit.core.fft import fast_size
-from qsmkit.core.separable import along_axes
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.numerics.fft import fast_size
+from qsmkit.core.numerics.separable import along_axes
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.deep.steps import VOXEL_MM
 from qsmkit.sti.problem import TensorProblem

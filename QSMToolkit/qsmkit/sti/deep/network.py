@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from qsmkit.core.box import bounding_box
-from qsmkit.core.errors import InputError, MissingPackage
-from qsmkit.core.progress import Progress
-from qsmkit.core.threads import thread_count
-from qsmkit.core.volume import Array
+from qsmkit.core.base.errors import InputError, MissingPackage
+from qsmkit.core.base.progress import Progress
+from qsmkit.core.machine.threads import thread_count
+from qsmkit.core.numerics.box import bounding_box
+from qsmkit.core.space.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.deep.steps import CHANNELS, CONDITIONS
 

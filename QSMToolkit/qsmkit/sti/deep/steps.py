@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.kspace import squared_frequency
-from qsmkit.core.volume import Array
+from qsmkit.core.numerics.kspace import squared_frequency
+from qsmkit.core.space.volume import Array
 from qsmkit.sti import algebra
 from qsmkit.sti.model import TensorModel
 from qsmkit.sti.problem import TensorProblem

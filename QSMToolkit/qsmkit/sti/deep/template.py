@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 
 SIDE = 27

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qsmkit.core.progress import Progress, portion
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.deep.network import Network
 from qsmkit.sti.deep.steps import STEPS, Steps

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from qsmkit.core.notices import Note
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress, portion
+from qsmkit.core.base.notices import Note
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress, portion
 from qsmkit.sti.deep.lattice import Lattice
 from qsmkit.sti.deep.network import Network
 from qsmkit.sti.deep.steps import STEPS, Steps

@@ -1,6 +1,6 @@
 """Least squares in image space: STIimag."""
 
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.progress import Progress
 from qsmkit.sti import algebra
 from qsmkit.sti.fit import FitSettings, fit_tensor
 from qsmkit.sti.problem import TensorMethod, TensorProblem, TensorSolution

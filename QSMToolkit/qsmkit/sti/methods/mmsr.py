@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.progress import Progress
 from qsmkit.sti import algebra, priors
 from qsmkit.sti.fit import fit_tensor
 from qsmkit.sti.problem import TensorMethod, TensorProblem, TensorSolution

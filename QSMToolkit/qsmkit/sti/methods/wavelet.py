@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.parameters import Record, parameter
-from qsmkit.core.progress import Progress
+from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
 from qsmkit.sti import algebra
 from qsmkit.sti.model import TensorModel
 from qsmkit.sti.problem import TensorMethod, TensorProblem, TensorSolution

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 from qsmkit.sti.phantoms.fibres import Fibres
 from qsmkit.sti.phantoms.textures import blob, smooth_noise

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsmkit.core.volume import Vector, Volume
+from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, Anatomy, slab
 from qsmkit.sti import algebra
 from qsmkit.sti.maps import TensorMaps

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.box import Box
-from qsmkit.core.errors import InputError
-from qsmkit.core.morphology import without_holes
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.numerics.box import Box
+from qsmkit.core.numerics.morphology import without_holes
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti import algebra
 
 _POWER_STEPS = 3

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from qsmkit.core.separable import along_axes
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.numerics.separable import along_axes
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.sti.phantoms.fibres import voxel_centres
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.volume import Array, Grid
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.io.volumes import read_volume
 from qsmkit.sti.deep.template import Pose
 from qsmkit.sti.phantoms.fibres import Fibres, sampled

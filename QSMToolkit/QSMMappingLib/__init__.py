@@ -1,0 +1,1 @@
+"""The QSMToolkit module: its scene logic, its panel and its self-tests."""

@@ -1,0 +1,1 @@
+"""Errors, notices, progress, and the declarations of methods and their parameters."""

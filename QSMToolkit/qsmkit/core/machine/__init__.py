@@ -1,0 +1,1 @@
+"""What the computer offers: memory, threads, a compiler and a cache folder."""

@@ -1,0 +1,1 @@
+"""Scans, fields and their units."""

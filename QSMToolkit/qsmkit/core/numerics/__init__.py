@@ -1,0 +1,1 @@
+"""Fourier transforms, kernels, solvers and operations on arrays."""

@@ -1,0 +1,1 @@
+"""Volumes, their grids, and moving values from one grid to another."""

@@ -1,0 +1,1 @@
+"""Numbers from finished maps: regions, profiles and comparisons."""

@@ -1,0 +1,50 @@
+"""Small operations on images, which several checks share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qsmkit.core.space.orientation import upright
+from qsmkit.core.space.size import magnified
+from qsmkit.core.space.volume import Array, Volume
+from qsmkit.inversion.noise import robust_sd
+from qsmkit.masking.blocks import block_sizes
+from qsmkit.pipeline.maps import ScanMaps
+
+_MOST_FITTED = 5000
+
+
+def as_human(volume: Volume, maps: ScanMaps) -> Volume:
+    return magnified(upright(volume), 1 / maps.object_size)
+
+
+def block_means(volume: Volume, side_mm: float) -> Volume:
+    """The means of blocks up to this side. Voxels that fill no block at the far end are dropped."""
+    sizes = block_sizes(volume.grid, side_mm)
+    data = volume.data.astype(np.float32)
+    for axis, size in enumerate(sizes):
+        along = np.moveaxis(data, axis, 0)
+        end = len(along) // size * size
+        data = np.moveaxis(along[:end].reshape(-1, size, *along.shape[1:]).sum(axis=1), 0, axis)
+    to_voxels = np.diag([*sizes, 1.0])
+    to_voxels[:3, 3] = (sizes - 1) / 2
+    return replace(volume, data=data / np.float32(sizes.prod()), affine=volume.affine @ to_voxels)
+
+
+def without_polynomial(values: Array, mask: Array, order: int) -> Array:
+    """What a least-squares polynomial of position leaves of values at the mask's voxels."""
+    places = np.argwhere(mask) / mask.shape * 2 - 1
+    powers = np.array([p for p in np.ndindex(3 * (order + 1,)) if sum(p) <= order])
+    step = 1 + len(places) // _MOST_FITTED
+    terms = np.prod(places[::step, None] ** powers, axis=-1)
+    coefficients = np.zeros(3 * (order + 1,))
+    coefficients[tuple(powers.T)] = np.linalg.lstsq(terms, values[::step], rcond=None)[0]
+    x, y, z = (np.arange(size) / size * 2 - 1 for size in mask.shape)
+    return np.asarray(values - np.polynomial.polynomial.polygrid3d(x, y, z, coefficients)[mask])
+
+
+def spread(values: Array) -> float:
+    """The standard deviation, from the median absolute deviation."""
+    return robust_sd(values - np.median(values))
