@@ -38,7 +38,7 @@ class DipoleletViewer(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/streaks.md", _("Tutorial"))
+        parent.helpText += manual.link("clinician/streaks.md", _("Tutorial"))
 
 
 class DipoleletViewerLogic(ScriptedLoadableModuleLogic):

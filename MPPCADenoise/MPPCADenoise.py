@@ -33,7 +33,7 @@ class MPPCADenoise(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/denoising.md", _("Tutorial"))
+        parent.helpText += manual.link("researcher/denoising-tutorial.md", _("Tutorial"))
 
 
 class MPPCADenoiseLogic(ScriptedLoadableModuleLogic):

@@ -33,7 +33,7 @@ class QSMToolkit(ScriptedLoadableModule):
         from QSMToolkitLib import manual, startup
 
         startup.register_with_database()
-        parent.helpText += manual.link("tutorials/mapping.md", _("Tutorial"))
+        parent.helpText += manual.link("clinician/first-map.md", _("Tutorial"))
 
 
 def _register() -> None:

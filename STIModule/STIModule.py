@@ -38,7 +38,7 @@ class STIModule(ScriptedLoadableModule):
             sys.path.append(str(shared))
         from QSMToolkitLib import manual
 
-        parent.helpText += manual.link("tutorials/tensors.md", _("Tutorial"))
+        parent.helpText += manual.link("researcher/tensors-tutorial.md", _("Tutorial"))
 
 
 class STIModuleLogic(ScriptedLoadableModuleLogic):

@@ -64,8 +64,8 @@ def test_the_address_reaches_cmake_and_the_archives(checkout, capsys):
         folder = "QSMToolkit/Slicer.app/Contents/Extensions-34730/QSMToolkit/share/Slicer-5.12"
         described = archive.extractfile(f"{folder}/QSMToolkit.s4ext").read().decode()
     assert "homepage https://github.com/owner/SlicerQSMToolkit\n" in described
-    link = runpy.run_path(str(checkout / catalogue.MANUAL))["link"]("steps.md", "Steps")
-    assert 'href="https://github.com/owner/SlicerQSMToolkit/blob/main/docs/steps.md"' in link
+    link = runpy.run_path(str(checkout / catalogue.MANUAL))["link"]("errors.md", "Steps")
+    assert 'href="https://github.com/owner/SlicerQSMToolkit/blob/main/docs/errors.md"' in link
 
 
 @pytest.mark.parametrize("module", MODULES)

@@ -27,7 +27,7 @@ def test_links_and_pictures_exist():
 
 
 def test_one_file_adds_a_method(head, tmp_path):
-    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    page = (DOCS / "contributor/architecture.md").read_text(encoding="utf-8")
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     (tmp_path / "damped.py").write_text(code, encoding="utf-8")
     for name in ("field", "mask"):

@@ -22,7 +22,7 @@ def texts_in(path):
 def test_the_scripting_examples_run_and_do_what_they_say(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for example in re.findall(r"```python\n(.*?)```", page("scripting.md"), re.DOTALL):
+    for example in re.findall(r"```python\n(.*?)```", page("researcher/python.md"), re.DOTALL):
         exec(example, names)
     assert capsys.readouterr().out.endswith("Stopped.\nCheck the path\n")
     assert qsmkit.read_volume("chi.nii.gz").grid.matches(names["truth"].chi.grid)
@@ -31,7 +31,9 @@ def test_the_scripting_examples_run_and_do_what_they_say(tmp_path, monkeypatch, 
 
 
 def test_the_scripting_page_lists_every_public_name():
-    listed = re.findall(r"`(\w+)`", page("scripting.md").split("## Public names")[1].split("##")[0])
+    listed = re.findall(
+        r"`(\w+)`", page("researcher/python.md").split("## Public names")[1].split("##")[0]
+    )
     assert set(listed) == set(qsmkit.__all__) - {"__version__"}
 
 

@@ -1,4 +1,4 @@
-"""Writes docs/parameters.md from the parameter records."""
+"""Writes docs/researcher/parameters.md from the parameter records."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from qsmkit.pipeline.steps import STEPS
 from qsmkit.sti.spread import DEFAULT_METHOD, tensor_methods
 from qsmkit.sti.tracking import TrackingSettings
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "researcher" / "parameters.md"
 _INTRODUCTION = """# Parameters
 
 `make docs` writes this page from the declarations in the code. The steps' options are those of

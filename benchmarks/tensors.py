@@ -70,7 +70,7 @@ def _subjects() -> list[Fibres]:
     """Those that QSMKIT_OTHER_DTI lists, as folders of FA.nii.gz and V1.nii.gz."""
     folders = os.environ.get("QSMKIT_OTHER_DTI", "")
     if not folders:
-        remedy = "List the folders of subjects that training never saw (docs/deepsti.md)"
+        remedy = "List the folders of unseen subjects (docs/researcher/methods/deepsti.md)"
         raise qsmkit.InputError("QSMKIT_OTHER_DTI", "it is not set", remedy)
     return [read_fibres(Path(folder)) for folder in folders.split(os.pathsep)]
 

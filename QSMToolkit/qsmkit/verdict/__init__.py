@@ -1,4 +1,4 @@
-"""Whether to trust a run's map. docs/verdict.md gives each check's limits and evidence."""
+"""Whether to trust a map. docs/researcher/methods/checks.md gives the limits and evidence."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """What the default assumes of χ and of the field's errors, all in proportion to the scan's levels.
 
-docs/default.md says how each constant was chosen.
+docs/researcher/methods/default.md says how each constant was chosen.
 """
 
 from __future__ import annotations

@@ -42,8 +42,8 @@ def solve(problem: Problem, settings: AutoSettings, progress: Progress) -> Solut
     """argmin ½ ‖W (F⁻¹DFχ + b − f)‖² + ½ Σ |b̂|² / B + ½ Σ ∇χᵀ P ∇χ in ppm, over χ and b.
 
     W is 0 on the phase errors, which the source finder names unless the caller already has.
-    b is the field that no χ explains. `Prior` and `Errors` define P, W and B, and docs/default.md
-    describes the whole.
+    b is the field that no χ explains. `Prior` and `Errors` define P, W and B, and
+    docs/researcher/methods/default.md describes the whole.
     """
     sources: tuple[Source, ...] = ()
     if problem.excluded is None:
