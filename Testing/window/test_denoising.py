@@ -140,6 +140,34 @@ def test_magnitudes_in_the_scene_are_denoised_with_a_known_noise_level(user, raw
     assert not user.find("handOver").isEnabled()
 
 
+def test_a_scan_from_the_scene_is_sent_once_and_again_only_when_needed(user, monkeypatch):
+    worker, sent = user.panel.jobs.worker, []
+    submit = worker.submit
+
+    def counting(task, request, *callbacks):
+        sent.append(len(request.volumes))
+        submit(task, request, *callbacks)
+
+    def preview(echo):
+        user.find("echo").setValue(echo)
+        user.settle()
+        return slicer.util.arrayFromVolume(user.shown()).copy()
+
+    monkeypatch.setattr(worker, "submit", counting)
+    user.click("loadExample")
+    user.settle()
+    second, third = preview(1), preview(2)
+    assert np.count_nonzero(sent) == 1
+    assert third.mean() < second.mean()
+    worker.stop()
+    assert np.array_equal(preview(1), second)
+    edited = user.logic.inputs.source.nodes["magnitude"][0].GetNthDataNode(2)
+    slicer.util.arrayFromVolume(edited)[:] *= 0.5
+    slicer.util.arrayFromVolumeModified(edited)
+    assert np.allclose(preview(2), third / 2)
+    assert np.count_nonzero(sent) == 3
+
+
 def test_two_echoes_are_refused_with_the_reason_and_cancel_changes_nothing(
     previewed, raw, tmp_path
 ):

@@ -167,7 +167,7 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
 
 def test_a_viewer_that_was_only_just_made_still_takes_the_companions(listed):
     viewer, (field, *others) = listed.window.modules.widgets["DipoleletViewer"], listed.logic.fields
-    viewer.panel._watch.reload()  # As its constructor does, which Slicer calls on first use.
+    viewer.panel._reload()  # As its constructor does, which Slicer calls on first use.
     viewer.showField(field, companions=others[:2])
     listed.settle()
     assert viewer.panel.logic.companions.volumes == tuple(others[:2])

@@ -24,18 +24,19 @@ from qsmkit.inversion.reconstruction import inversion_methods
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.examples import example_field
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
-from QSMToolkitLib.widgets.basics import button, mute, release, row, section, single_shot_timer
+from QSMToolkitLib.widgets.basics import button, row, section, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm
-from QSMToolkitLib.widgets.jobs import JobBar
-from QSMToolkitLib.widgets.watch import SceneWatch
+from QSMToolkitLib.widgets.panel import Panel
 
 _PAUSE_IN_DRAG_MS = 300
 
 
-class ViewerPanel:
+class ViewerPanel(Panel):
+    logic: ViewerLogic
+
     def __init__(self, layout: Any, logic: ViewerLogic) -> None:
-        self.logic, self.streaks = logic, StreakLogic(logic)
-        self.jobs = JobBar(self._enable_controls)
+        super().__init__(logic)
+        self.streaks = StreakLogic(logic)
         self._inputs = InputSection(layout, self._on_inputs, self.load_example)
         self._open = button(
             _("Show bands"),
@@ -65,28 +66,20 @@ class ViewerPanel:
         advanced.addRow(self._sources.settings.widget)
         advanced.addRow(self._method.widget)
         layout.addStretch(1)
-        self._selectors = (*self._inputs.selectors, *self._companions.selectors)
 
         # Bands are made one per turn of the event loop, so that the window keeps responding.
         self._fill_timer = single_shot_timer(0, self._compute_next_band)
         self._redraw_timer = single_shot_timer(0, self._redraw_band)
         self._gallery_timer = single_shot_timer(80, self._scrubber.gallery.refresh)
         self._fit_timer = single_shot_timer(50, logic.views.fit_zoom)
-        self._watch = SceneWatch(
-            logic.store.scene,
-            stop=self._stop_work,
-            reload=self._reload,
-            restore=self._restore_controls,
-            release=lambda node: release(self._selectors, node),
-        )
         if (coronal := logic.views.coronal_node()) is not None:
-            self._watch.observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
+            self._observations.add(coronal, "ModifiedEvent", self._gallery_timer.start)
         slicer.app.focusChanged.connect(self._scrubber.on_focus_changed)
-        self._watch.reload()
+        timers = self._fill_timer, self._redraw_timer, self._gallery_timer, self._fit_timer
+        self._follow_scene((*self._inputs.selectors, *self._companions.selectors), timers)
 
     def cleanup(self) -> None:
-        self._watch.close()
-        mute(self._selectors)
+        super().cleanup()
         slicer.app.focusChanged.disconnect(self._scrubber.on_focus_changed)
 
     def open(self, inputs: Inputs, companions: Sequence[Node] = ()) -> None:
@@ -162,14 +155,14 @@ class ViewerPanel:
         self._refresh()
 
     def _on_inputs(self) -> None:
-        if self._watch.is_unsettled:
+        if self._is_unsettled:
             return
         if self._is_current():
             self.logic.set_accessories(self._inputs.inputs())
         self._refresh()
 
     def _on_companions(self, volumes: Sequence[Node]) -> None:
-        if not self._watch.is_unsettled:
+        if not self._is_unsettled:
             self._compare_with(volumes)
 
     def _compare_with(self, volumes: Sequence[Node]) -> None:
@@ -222,17 +215,9 @@ class ViewerPanel:
         self._reconstruct.enabled = is_field and idle
         self._compare.enabled = current and self.streaks.has_maps
 
-    def _stop_work(self) -> None:
-        self.jobs.stop()
-        for timer in (self._fill_timer, self._redraw_timer, self._gallery_timer, self._fit_timer):
-            timer.stop()
-
-    def _reload(self) -> None:
-        with self.jobs.reporting_errors():
-            self.logic.reload()
+    def _restore(self) -> None:
+        if not self.jobs.error:
             self.jobs.say(*self.logic.state.notices)
-
-    def _restore_controls(self) -> None:
         self._inputs.show(self.logic.inputs)
         self._method.set_values(self.logic.state.method, self.logic.state.parameters)
         self._refresh()

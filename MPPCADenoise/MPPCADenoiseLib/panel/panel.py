@@ -18,13 +18,12 @@ from qsmkit.relaxometry.denoised import MAPS
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME
-from QSMToolkitLib.scene.scans import ScanSource
+from QSMToolkitLib.scene.scans import SCENE, ScanSource
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import button, row, section, silenced, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm, RecordForm
-from QSMToolkitLib.widgets.jobs import JobBar
+from QSMToolkitLib.widgets.panel import Panel
 from QSMToolkitLib.widgets.scan_choice import ScanSection
-from QSMToolkitLib.widgets.watch import SceneWatch
 
 _TOOLKIT = "QSMToolkit"
 _PREVIEW_HINT = _(
@@ -32,10 +31,11 @@ _PREVIEW_HINT = _(
 )
 
 
-class DenoisePanel:
+class DenoisePanel(Panel):
+    logic: DenoiseLogic
+
     def __init__(self, layout: Any, logic: DenoiseLogic) -> None:
-        self.logic = logic
-        self.jobs = JobBar(self._refresh)
+        super().__init__(logic)
         self._echo_times: list[float] = []
         self._previewed_at: object = None
         self._run = button(
@@ -56,22 +56,14 @@ class DenoisePanel:
         self.cursor = CursorSection(layout, logic)
         layout.addStretch(1)
 
-        scene = logic.store.scene
-        release = partial(basics.release, [self._noise_map])
-        self._watch = SceneWatch(
-            scene, stop=self._stop, reload=self._reload, restore=self._restore, release=release
-        )
-        self._nodes_timer = single_shot_timer(50, self._on_nodes_changed)
         self._slices_timer = single_shot_timer(100, self._on_slices_moved)
         self._fit_timer = single_shot_timer(50, logic.views.fit_zoom)
-        observe, crosshair = self._watch.observations.add, logic.views.crosshair()
-        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
-            observe(scene, event, self._nodes_timer.start)
+        observe, crosshair = self._observations.add, logic.views.crosshair()
         for slices in logic.views.main_nodes():
             observe(slices, "ModifiedEvent", self._slices_timer.start)
         observe(crosshair, crosshair.CursorPositionModifiedEvent, self.cursor.on_cursor_moved)
-        self._watch.reload()
-        self._restore()
+        timers = self._slices_timer, self._fit_timer, self.cursor.timer
+        self._follow_scene([self._noise_map], timers)
 
     def _add_settings(self, parent_layout: Any) -> None:
         self._import_box, layout = section(
@@ -114,9 +106,8 @@ class DenoisePanel:
         self._echo.valueChanged.connect(lambda: self._show_echoes())
 
     def cleanup(self) -> None:
-        self._watch.close()
+        super().cleanup()
         self._scan.stop()
-        basics.mute([self._noise_map])
         self.logic.window.link([])
 
     def open_scan(self, source: ScanSource) -> None:
@@ -149,7 +140,7 @@ class DenoisePanel:
         )
 
     def _on_change(self) -> None:
-        if not self._watch.is_unsettled:
+        if not self._is_unsettled:
             self._take_controls()
 
     def _take_controls(self) -> None:
@@ -159,19 +150,23 @@ class DenoisePanel:
             self.jobs.say()
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
                 self._echo_times = []
-                self._scan.survey(
-                    self.jobs, self._import.values(), self._on_survey, phase_optional=True
-                )
+                is_ready = now.source.is_given(phase_optional=True)
+                if now.source.kind == SCENE and is_ready and not now.source.lacks_acquisition:
+                    self._show_echoes()  # It says what was found, so the scan is sent only once.
+                else:
+                    self._scan.survey(
+                        self.jobs, self._import.values(), self._on_survey, phase_optional=True
+                    )
             elif self._echo_times:
                 self._show_echoes()
-        self._refresh()
+        self._enable_controls()
 
     def _on_survey(self, is_readable: bool) -> None:
         self.logic.set_inputs(self._inputs())
         if is_readable:
             self._show_echoes()
 
-    def _show_echoes(self) -> None:
+    def _show_echoes(self, *, send_scan: bool = False) -> None:
         """From the result if it is that of the present inputs, and otherwise from a preview."""
         rows = self.logic.views.rows
         with self.jobs.reporting_errors():
@@ -183,16 +178,20 @@ class DenoisePanel:
                 self._refit(rows)
             else:
                 self._previewed_at = self.logic.views.crossing()
-                request = self.logic.preview_request(self._echo.value)
+                request = self.logic.preview_request(self._echo.value, send_scan=send_scan)
                 self.jobs.run("denoise-preview", request, self._on_preview, is_light=True)
-        self._refresh()
+        self._enable_controls()
 
     def _on_preview(self, result: Parcel) -> None:
+        if not result.volumes:  # The worker does not hold the scan yet.
+            self._show_echoes(send_scan=True)
+            return
+        self._scan.say(result.values["found"])
         rows, self._echo_times = self.logic.views.rows, result.values["echo_times"]
         self.logic.take_preview(result)
         self._refit(rows)
         self.jobs.say(_PREVIEW_HINT, *result.values["notices"])
-        self._refresh()
+        self._enable_controls()
 
     def _on_slices_moved(self) -> None:
         is_live = self._echo_times and self.jobs.is_free and self.logic.is_previewing
@@ -206,7 +205,7 @@ class DenoisePanel:
         self._scan.say(result.values["found"])
         self.jobs.say(*result.values["notices"])
         self.cursor.reset()
-        self._refresh()
+        self._enable_controls()
 
     def _refit(self, rows_before: int) -> None:
         if self.logic.views.rows != rows_before:
@@ -219,7 +218,7 @@ class DenoisePanel:
             *series, self.logic.last["field_strength"]
         )
 
-    def _refresh(self) -> None:
+    def _enable_controls(self) -> None:
         free, logic, times = self.jobs.is_free, self.logic, self._echo_times
         for widget in (
             self._run,
@@ -237,20 +236,9 @@ class DenoisePanel:
         self._echo_time.text = f"{1000 * times[self._echo.value]:g} ms" if times else ""
 
     def _on_nodes_changed(self) -> None:
-        if not self._watch.is_unsettled:
-            if self.jobs.is_free:
-                self._scan.list_nodes()
-            self._refresh()
-
-    def _stop(self) -> None:
-        self.jobs.stop()
-        for timer in (self._nodes_timer, self._slices_timer, self._fit_timer, self.cursor.timer):
-            timer.stop()
-
-    def _reload(self) -> None:
-        self.jobs.say()
-        with self.jobs.reporting_errors():
-            self.logic.reload()
+        if self.jobs.is_free:
+            self._scan.list_nodes()
+        self._enable_controls()
 
     def _restore(self) -> None:
         inputs, is_current = self.logic.inputs, self.logic.is_current
@@ -261,7 +249,7 @@ class DenoisePanel:
         self._method.set_values(choice.method.name, choice.settings.to_dict())
         basics.select(self._noise_map, inputs.noise_map)
         self._echo_times = self.logic.last["echo_times"] if is_current else []
-        self._refresh()
+        self._enable_controls()
         with silenced(self._noise, self._echo):
             self._noise.value, self._echo.value = inputs.noise, self.logic.echo
         if is_current and self.logic.views.shown() is self.logic.output("before"):
@@ -269,4 +257,4 @@ class DenoisePanel:
                 [node for role in ("before", "after") if (node := self.logic.output(role))]
             )
         self.cursor.reset()
-        self._refresh()
+        self._enable_controls()

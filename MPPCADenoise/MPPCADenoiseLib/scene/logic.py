@@ -73,18 +73,21 @@ class DenoiseLogic:
         shown = self.views.shown()
         return shown is not None and shown is self.store.reference("Preview before")
 
-    def request(self, **values: Any) -> Parcel:
+    def request(self, *, send_scan: bool = True, **values: Any) -> Parcel:
         inputs = self.inputs
         scan = inputs.source.parcel(
             inputs.settings["import"].settings.to_dict(), phase_optional=True
         )
-        volumes = dict(scan.volumes)
+        volumes = dict(scan.volumes) if send_scan else {}
+        if scan.volumes:
+            listed = inputs.source.nodes.items()
+            values["scan_stamp"] = [[part, *map(sequences.stamp, held)] for part, held in listed]
         if inputs.noise_map is not None:
             volumes["noise"] = segments.placed_volume(inputs.noise_map, inputs.source.frame)
         choice = inputs.settings["denoise"].to_dict()
         return Parcel({**scan.values, **choice, "noise": inputs.noise, **values}, volumes)
 
-    def preview_request(self, echo: int) -> Parcel:
+    def preview_request(self, echo: int, *, send_scan: bool = True) -> Parcel:
         """Through the views' slices, or through the centre of a scan that they do not show yet."""
         node, crossing = self.store.reference("Preview before"), self.views.crossing()
         position = None
@@ -94,7 +97,7 @@ class DenoiseLogic:
             and self._previewed == self.inputs.source.identity
         ):
             position = nodes.from_world(node, crossing).tolist()
-        return self.request(echo=echo, position=position)
+        return self.request(send_scan=send_scan, echo=echo, position=position)
 
     def take_preview(self, result: Parcel) -> None:
         shown = []

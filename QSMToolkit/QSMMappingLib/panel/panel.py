@@ -31,21 +31,21 @@ from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.scans import DATABASE, ScanSource
 from QSMToolkitLib.widgets import dialogs
-from QSMToolkitLib.widgets.basics import button, mute, release, row, single_shot_timer, text_label
-from QSMToolkitLib.widgets.jobs import JobBar
+from QSMToolkitLib.widgets.basics import button, row, text_label
+from QSMToolkitLib.widgets.panel import Panel
 from QSMToolkitLib.widgets.scan_choice import ScanSection
-from QSMToolkitLib.widgets.watch import SceneWatch
 
 _VIEWER = "DipoleletViewer"
 _OUTDATED = _("Press Run to bring the map up to date.")
 _OTHER_SCAN = _("The results are still those of another scan. Press Run to map this one.")
 
 
-class ToolkitPanel:
+class ToolkitPanel(Panel):
+    logic: MappingLogic
+
     def __init__(self, layout: Any, logic: MappingLogic) -> None:
-        self.logic = logic
+        super().__init__(logic)
         self._is_adding = False
-        self.jobs = JobBar(self._refresh)
         self._pages: tempfile.TemporaryDirectory[str] | None = None
         self._run = button(
             _("Run"),
@@ -90,12 +90,14 @@ class ToolkitPanel:
         self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
         self._tuning = TuningLogic(logic)
         self._comparing = ComparingLogic(logic, self._tuning)
-        self.tune = TuneSection(layout, logic, self._tuning, self.jobs, self._apply, self._refresh)
+        self.tune = TuneSection(
+            layout, logic, self._tuning, self.jobs, self._apply, self._enable_controls
+        )
         self.sweep = SweepSection(layout, logic, self._tuning, self.jobs, self._apply)
         self.compare = CompareSection(
             layout, logic, self._comparing, self.jobs, lambda: self._tuning.volumes().get("mask")
         )
-        self._selectors = (
+        selectors = (
             *self._regions.selectors,
             *self.tune.selectors.values(),
             *self.compare.selectors,
@@ -118,29 +120,14 @@ class ToolkitPanel:
         layout.addWidget(self._settings_files)
         layout.addStretch(1)
 
-        scene = logic.store.scene
-        self._watch = SceneWatch(
-            scene,
-            stop=self.jobs.stop,
-            reload=self._reload,
-            restore=self._restore,
-            release=partial(release, self._selectors),
-        )
-        self._nodes_timer = single_shot_timer(50, self._on_nodes_changed)
-        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
-            self._watch.observations.add(scene, event, self._nodes_timer.start)
         for slices in logic.views.main_nodes():
-            self._watch.observations.add(slices, "ModifiedEvent", self.compare.profile_timer.start)
-        self._watch.reload()
-        self._restore()
+            self._observations.add(slices, "ModifiedEvent", self.compare.profile_timer.start)
+        self._follow_scene(selectors, (self.compare.profile_timer, self.compare.fit_timer))
 
     def cleanup(self) -> None:
-        self._watch.close()
+        super().cleanup()
         self._scan.stop()
-        mute(self._selectors)
         self._comparing.window.link([])
-        for timer in (self._nodes_timer, self.compare.profile_timer, self.compare.fit_timer):
-            timer.stop()
         if self._pages is not None:
             self._pages.cleanup()
 
@@ -199,7 +186,7 @@ class ToolkitPanel:
                 if redone
                 else _("No step had to be repeated.")
             )
-        self._refresh()
+        self._enable_controls()
 
     def _inputs(self) -> Inputs:
         return self._regions.added_to(
@@ -207,7 +194,7 @@ class ToolkitPanel:
         )
 
     def _on_change(self) -> None:
-        if not self._watch.is_unsettled:
+        if not self._is_unsettled:
             self._take_controls()
 
     def _take_controls(self) -> None:
@@ -229,7 +216,7 @@ class ToolkitPanel:
                 self._scan.survey(
                     self.jobs, reading, lambda _unused: self.logic.set_inputs(self._inputs())
                 )
-        self._refresh()
+        self._enable_controls()
 
     def _open_report(self) -> None:
         self._pages = self._pages or tempfile.TemporaryDirectory(prefix="qsmkit-report-")
@@ -268,13 +255,13 @@ class ToolkitPanel:
     def _add_to_database(self) -> None:
         self._is_adding = True  # The event loop turns while Slicer indexes the files.
         self.jobs.say(_("Adding the maps to the DICOM database..."))
-        self._refresh()
+        self._enable_controls()
         try:
             with self.jobs.reporting_errors():
                 self.jobs.say(*self.logic.add_to_database())
         finally:
             self._is_adding = False
-            self._refresh()
+            self._enable_controls()
 
     def _load_settings(self) -> None:
         if name := dialogs.ask_file(self._run, _("Load settings"), _("Settings (*.json)")):
@@ -291,7 +278,7 @@ class ToolkitPanel:
             if path := dialogs.save_as(self._run, _("Save settings"), "qsm-settings.json", write):
                 self.jobs.say(_("Saved {path}.").format(path=path))
 
-    def _refresh(self) -> None:
+    def _enable_controls(self) -> None:
         editable, last = self.jobs.is_free and not self._is_adding, self.logic.last
         has_map = self.logic.output("chi") is not None
         for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
@@ -311,15 +298,9 @@ class ToolkitPanel:
         self._verdict.visible = has_map
 
     def _on_nodes_changed(self) -> None:
-        if not self._watch.is_unsettled:
-            if self._scan.box.enabled:
-                self._scan.list_nodes()
-            self._refresh()
-
-    def _reload(self) -> None:
-        self.jobs.say()
-        with self.jobs.reporting_errors():
-            self.logic.reload()
+        if self._scan.box.enabled:
+            self._scan.list_nodes()
+        self._enable_controls()
 
     def _restore(self) -> None:
         inputs, last = self.logic.inputs, self.logic.last
@@ -335,4 +316,4 @@ class ToolkitPanel:
         self._comparing.window.link(
             shown if shown == self._comparing.everything[: len(shown)] else []
         )
-        self._refresh()
+        self._enable_controls()

@@ -35,6 +35,14 @@ def frames(sequence: Node) -> list[Volume]:
     return [nodes.reversed_axes(nodes.volume_from_node(frame)) for frame in found]
 
 
+def stamp(node: Node) -> int:
+    """It changes whenever the voxels or the place of a volume, or of a sequence's volumes, do."""
+    if node.IsA(SEQUENCE):
+        parts = map(node.GetNthDataNode, range(node.GetNumberOfDataNodes()))
+        return int(max(node.GetMTime(), *map(stamp, parts)))
+    return int(max(node.GetMTime(), node.GetImageData().GetMTime()))
+
+
 def browse(browser: Node, sequence: Node, proxy: Node) -> None:
     """Have the browser show the sequence in `proxy`. The first one that it is given leads."""
     modifying = browser.StartModify()  # Or Slicer makes a proxy of its own, and leaves it behind.

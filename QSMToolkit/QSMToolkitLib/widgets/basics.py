@@ -119,19 +119,6 @@ def node_selector(name: str, tooltip: str, classes: Sequence[str], none_text: st
     return selector
 
 
-def release(selectors: Sequence[Widget], node: Any) -> None:
-    """Let go of a node that is being deleted; a selector would move on to its neighbour."""
-    for selector in selectors:
-        if selector.currentNode() is node:
-            selector.setCurrentNodeID("")
-
-
-def mute(selectors: Sequence[Widget]) -> None:
-    """Slicer's Reload only hides a panel, whose selectors would go on reacting to the scene."""
-    for selector in selectors:
-        selector.blockSignals(True)
-
-
 def select(selector: Widget, node: Any) -> None:
     with silenced(selector):
         selector.setCurrentNodeID("" if node is None else node.GetID())

@@ -18,6 +18,8 @@ from qsmkit.worker.scans import CURRENT
 
 def preview(job: Parcel, progress: Progress) -> Parcel:
     """One echo, denoised only in the three slices through a RAS position or through its centre."""
+    if CURRENT.lacks_images(job):
+        return Parcel()
     scan, values = CURRENT.echoes(job, progress), job.values
     grid, echo = scan.magnitude.grid, min(values["echo"], len(scan.echo_times) - 1)
     voxel = np.array(grid.shape) // 2
@@ -39,6 +41,7 @@ def preview(job: Parcel, progress: Progress) -> Parcel:
         np.moveaxis(after, axis, 0)[index] = _one_echo(part.magnitude, echo).squeeze(axis)
     arrays = {"before": before, "after": after, "residual": before - after}
     answer = {
+        "found": describe_assembled(scan),
         "notices": slices[0].notices,
         "centre": grid.to_ras(voxel).tolist(),
         "echo_times": scan.echo_times,

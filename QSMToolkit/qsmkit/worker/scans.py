@@ -10,6 +10,7 @@ from qsmkit.core.base.notices import Note
 from qsmkit.core.base.progress import Progress
 from qsmkit.core.mri.scan import Magnitudes, Scan
 from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.volume import Volume
 from qsmkit.io.scans.assemble import assemble_magnitudes, assemble_scan, image_in_memory
 from qsmkit.io.scans.images import COMPONENTS, Acquisition
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
@@ -25,22 +26,30 @@ class CurrentScan:
     One that names no files brings its images as the volumes "magnitude-0", "phase-0" and so on.
     One from a DICOM database lists its files in `values["dicom_files"]`.
     `values["scan_notices"]` say how its typed values were read, each with whether it is a note.
+    With `values["scan_stamp"]`, which changes when the images do, they need be brought only once.
     """
 
     def __init__(self) -> None:
         self._scan: Scan | Magnitudes | None = None
         self._pipeline: Pipeline | None = None
         self._key: object = None
+        self._stamped: object = None
+
+    def lacks_images(self, job: Parcel) -> bool:
+        """Whether the job has left out images that are not held here."""
+        return "scan_stamp" in job.values and not _images(job) and self._stamped != _stamped(job)
 
     def echoes(self, job: Parcel, progress: Progress) -> Scan | Magnitudes:
         """Magnitudes alone are accepted where `values["phase_optional"]` is set."""
-        images = [v for role, v in job.volumes.items() if role.split("-")[0] in COMPONENTS]
-        entries = [job.values.get(name) for name in _ENTRIES]
-        named = json.dumps(entries), fingerprint(*images)
+        if self._scan is not None and not _images(job) and self._stamped == _stamped(job):
+            return self._scan
+        self._stamped = None
+        named = json.dumps([job.values.get(name) for name in _ENTRIES]), fingerprint(*_images(job))
         if self._scan is None or self._key != (named, _stamps(self._scan)):
             self._scan = self._pipeline = None  # Frees their memory before the next is read.
             self._scan = _read(job, progress)
             self._key = named, _stamps(self._scan)
+        self._stamped = _stamped(job) if "scan_stamp" in job.values else None
         return self._scan
 
     def pipeline(self, job: Parcel, progress: Progress) -> Pipeline:
@@ -58,6 +67,14 @@ def request_in(job: Parcel) -> ScanRequest | None:
     entries = job.values["scan"]
     on_disk = entries.get("folder") or any(entries.get(name) for name in COMPONENTS)
     return ScanRequest.from_dict(entries) if on_disk else None
+
+
+def _images(job: Parcel) -> list[Volume]:
+    return [volume for role, volume in job.volumes.items() if role.split("-")[0] in COMPONENTS]
+
+
+def _stamped(job: Parcel) -> list[object]:
+    return [job.values.get(name) for name in ("scan_stamp", *_ENTRIES)]
 
 
 def _read(job: Parcel, progress: Progress) -> Scan | Magnitudes:

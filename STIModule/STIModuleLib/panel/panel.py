@@ -17,8 +17,7 @@ from QSMToolkitLib.scene.segments import REGION_CLASSES
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import button, row, section
 from QSMToolkitLib.widgets.forms import MethodForm, RecordForm
-from QSMToolkitLib.widgets.jobs import JobBar
-from QSMToolkitLib.widgets.watch import SceneWatch
+from QSMToolkitLib.widgets.panel import Panel
 from STIModuleLib.panel.orientations import OrientationSection
 from STIModuleLib.panel.results import ResultSection
 from STIModuleLib.scene.logic import TensorLogic
@@ -36,10 +35,11 @@ _REGIONS = {
 }
 
 
-class TensorPanel:
+class TensorPanel(Panel):
+    logic: TensorLogic
+
     def __init__(self, layout: Any, logic: TensorLogic) -> None:
-        self.logic = logic
-        self.jobs = JobBar(self._enable_controls)
+        super().__init__(logic)
         self._regions = {
             role: basics.node_selector(role, tooltip, REGION_CLASSES, none_text)
             for role, (tooltip, none_text) in _REGIONS.items()
@@ -64,20 +64,10 @@ class TensorPanel:
         self._add_fibres(layout)
         layout.addStretch(1)
 
-        scene = logic.store.scene
-        self._watch = SceneWatch(
-            scene,
-            stop=self._stop,
-            reload=self._reload,
-            restore=self._restore,
-            release=self._release,
-        )
-        self._nodes_timer = basics.single_shot_timer(50, self._refresh)
-        self._watch.observations.add(scene, scene.NodeRemovedEvent, self._nodes_timer.start)
         for selector in self._regions.values():
             basics.when_chosen(selector, self._on_change)
-        self._watch.reload()
-        self._restore()
+        selectors = *self._regions.values(), self._orientations.selector
+        self._follow_scene(selectors, [self._results.fit_timer])
 
     def _add_method(self, parent_layout: Any) -> None:
         self._method_box, layout = section(_("Method"), parent_layout, name="Method")
@@ -104,8 +94,7 @@ class TensorPanel:
         layout.addRow(self._track)
 
     def cleanup(self) -> None:
-        self._watch.close()
-        basics.mute([*self._regions.values(), self._orientations.selector])
+        super().cleanup()
         self.logic.results.window.link([])
 
     def load_example(self) -> None:
@@ -168,7 +157,7 @@ class TensorPanel:
         )
 
     def _on_change(self) -> None:
-        if self._watch.is_unsettled:
+        if self._is_unsettled:
             return
         chosen = {role: selector.currentNode() for role, selector in self._regions.items()}
         inputs = replace(
@@ -193,22 +182,15 @@ class TensorPanel:
         self._results.refresh()
 
     def _release(self, node: Node) -> None:
-        basics.release(list(self._regions.values()), node)
+        super()._release(node)
         positions = self.logic.inputs.positions
         kept = tuple(position for position in positions if position.node is not node)
-        if kept != positions and not self._watch.is_unsettled:
+        if kept != positions and not self._is_unsettled:
             self.jobs.cancel()  # Its result would belong to other inputs.
             self.logic.set_inputs(replace(self.logic.inputs, positions=kept))
 
-    def _stop(self) -> None:
-        self.jobs.stop()
-        self._nodes_timer.stop()
-        self._results.fit_timer.stop()
-
-    def _reload(self) -> None:
-        self.jobs.say()
-        with self.jobs.reporting_errors():
-            self.logic.reload()
+    def _on_nodes_changed(self) -> None:
+        self._refresh()
 
     def _restore(self) -> None:
         inputs = self.logic.inputs
