@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qsmkit._version import __version__
+from qsmkit.cli.short_help import add_help_options
 from qsmkit.core.base.errors import InputError
 
 _COMMANDS = {
@@ -74,8 +75,9 @@ def _parser(called: Sequence[str]) -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(
-            name, help=summary, description=description, allow_abbrev=False
+            name, help=summary, description=description, allow_abbrev=False, add_help=False
         )
+        add_help_options(command, name)
         if name in called:
             module = importlib.import_module(f"qsmkit.cli.{name}")
             module.add_arguments(command)

@@ -181,7 +181,7 @@ def test_without_a_display_the_demo_writes_pictures_and_view_says_why(folder, mo
 @pytest.mark.parametrize("command", ["demo", "view", "run", "denoise", "bands", "invert"])
 def test_help_prints_on_an_ascii_console(command):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    arguments = [sys.executable, "-m", "qsmkit", command, "--help"]
+    arguments = [sys.executable, "-m", "qsmkit", command, "--help-all"]
     assert f"usage: qsmkit {command}" in subprocess.check_output(
         arguments, env=environment, text=True
     )

@@ -48,7 +48,7 @@ def test_compare_never_writes_over_an_input(folder, capsys):
 def test_the_help_gives_each_methods_own_default(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "2000")
     with pytest.raises(SystemExit):
-        main(["invert", "--help"])
+        main(["invert", "--help-all"])
     text = capsys.readouterr().out
     assert "30.0 for medi-l2; 10.0 for nmedi" in text
     assert "For ndi, tikhonov: Weight α" in text
