@@ -8,8 +8,8 @@ MODULES := QSMToolkit DipoleletViewer MPPCADenoise STIModule
 .PHONY: extension first-use
 
 demo: $(READY)
-	$(BIN)/python -m qsmkit_standalone.system
-	$(BIN)/qsmkit demo
+	@$(BIN)/python Utilities/set_up.py window
+	@$(BIN)/qsmkit demo
 
 test: $(READY)
 	$(BIN)/python -m qsmkit_standalone.system --tests
@@ -47,6 +47,10 @@ ifneq ($(wildcard $(SLICER)),)
 		--additional-module-paths $(MODULES:%="$(CURDIR)/%") --python-script "$(CURDIR)/Utilities/take_screenshots.py"
 endif
 
+.PHONY: site
+site: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs serve
+
 extension:
 	$(PYTHON) Utilities/build_extension.py $(if $(wildcard $(SLICER)),,$(if $(SLICER),--slicer $(SLICER)))
 
@@ -55,6 +59,5 @@ first-use: $(READY)
 	QSMKIT_FIRST_USE=all $(BIN)/pytest Testing/window/test_first_use.py
 
 $(READY): pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[all,dev]"
-	touch $@
+	@$(PYTHON) Utilities/set_up.py venv
+	@touch $@
