@@ -13,9 +13,15 @@ from qsmkit.sti.tracking import TrackingSettings
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "researcher" / "parameters.md"
 _INTRODUCTION = """# Parameters
 
-`make docs` writes this page from the declarations in the code. The steps' options are those of
-`qsmkit run`, where `--STEP-method` chooses the method. `qsmkit invert` takes the inversion's
-without their prefix. In Python, `--inversion-max-iterations` is the keyword `max_iterations`.
+This page lists every setting of every method, for when the defaults do not suit your scan.
+[How a map is made](methods/steps.md) says what each step is for.
+
+A step's options are written as `qsmkit run` takes them, and `--STEP-method` chooses its method.
+`qsmkit invert` takes the inversion's options without their prefix, and so does Python. For example,
+`--inversion-max-iterations` becomes `--max-iterations` and `max_iterations`. The first two tables
+belong to `qsmkit bands`.
+
+<!-- `make docs` writes this page from the declarations in the code. -->
 """
 
 
