@@ -7,6 +7,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from qsmkit.io.scans.images import (
     vendor_of,
 )
 from qsmkit.io.scans.labels import saves_difference, seconds_of_day
+from qsmkit.io.scans.parsed_files import ParsedFiles
 
 _GE_COMPONENT = 0x0043102F  # Counts in the order of COMPONENTS.
 _GE_SEQUENCE_NAMES = (0x0019109C, 0x0019109E)
@@ -47,6 +49,7 @@ _FUNCTIONAL_GROUPS = (
 )
 _PRIVATE_GROUPS = (0x002111FE, 0x002110FE, 0x2005140F)  # Siemens' two, and Philips'.
 _GAUSS_RATHER_THAN_TESLA = 100
+_KEPT_FRAMES = 40_000  # Several large scans, in about 100 MB.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,31 +80,42 @@ class Frame:
 
 
 def read_frames(path: Path) -> list[Frame] | None:
-    """The file's MR slices, which may be none, or None if its header is damaged."""
+    """The file's MR slices, which may be none, or None if its header is damaged.
+
+    A header is parsed once, and again only when its file has changed.
+    """
     try:
-        with quiet_pydicom():
-            dataset = read_dicom_header(path)
-            if not dataset.get("Rows") or dataset.get("Modality", "MR") != "MR":
-                return []
-            if dataset.get("SamplesPerPixel", 1) != 1:
-                return []
-            shared = dataset.get("SharedFunctionalGroupsSequence") or []
-            per_frame = dataset.get("PerFrameFunctionalGroupsSequence") or [Dataset()]
-            frames = (
-                _frame(path, index, _Tags([*_groups([groups, *shared]), dataset]))
-                for index, groups in enumerate(per_frame)
-            )
-            return [frame for frame in frames if frame]
+        return _HEADERS.records(path)
     except MemoryError:
         raise
     except Exception:  # pydicom raises many unrelated types for a damaged header.
         return None
 
 
+def _parse_frames(path: Path) -> list[Frame]:
+    with quiet_pydicom():
+        dataset = read_dicom_header(path)
+        if not dataset.get("Rows") or dataset.get("Modality", "MR") != "MR":
+            return []
+        if dataset.get("SamplesPerPixel", 1) != 1:
+            return []
+        shared = dataset.get("SharedFunctionalGroupsSequence") or []
+        per_frame = dataset.get("PerFrameFunctionalGroupsSequence") or [Dataset()]
+        frames = (
+            _frame(path, index, _Tags([*_groups([groups, *shared]), dataset]))
+            for index, groups in enumerate(per_frame)
+        )
+        return [frame for frame in frames if frame]
+
+
+_HEADERS = ParsedFiles(_parse_frames, _KEPT_FRAMES)
+_tag = cache(Tag)
+
+
 def _groups(items: Sequence[Dataset]) -> Iterator[Dataset]:
     """Private groups come last, since Philips repeats standard tags there with other values."""
     for key in (*_FUNCTIONAL_GROUPS, *_PRIVATE_GROUPS):
-        tag = Tag(key)
+        tag = _tag(key)
         for item in items:
             if tag in item and item[tag].VR == "SQ":
                 yield from item[tag].value
@@ -111,13 +125,14 @@ class _Tags:
     """Looks each attribute up in a frame's groups first, and in the whole file last."""
 
     def __init__(self, datasets: Sequence[Dataset]) -> None:
-        self._datasets = datasets
+        # Asking the data set itself converts the tag anew each time, which is slow.
+        self._datasets = [(dataset, dataset.keys()) for dataset in datasets]
 
     def value(self, *keys: str | int) -> Any:
-        for tag in map(Tag, keys):
-            for dataset in self._datasets:
-                if tag in dataset and not dataset[tag].is_empty:
-                    return dataset[tag].value
+        for tag in map(_tag, keys):
+            for dataset, present in self._datasets:
+                if tag in present and not (element := dataset[tag]).is_empty:
+                    return element.value
         return None
 
     def words(self, *keys: str | int) -> list[str]:
