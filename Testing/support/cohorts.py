@@ -3,9 +3,12 @@
 import csv
 import json
 import time
-from functools import cache
+from functools import cache, partial
 
 import qsmkit
+from qsmkit.cohort import run
+from qsmkit.cohort.attempt import carry_out
+from qsmkit.report import page
 from support.scan_files import save
 
 QUICK = ("--method", "tkd", "--mask-method", "threshold")
@@ -33,6 +36,21 @@ def add_top_sidecars(root):
     (root / "MEGRE.json").write_text('{"MagneticFieldStrength": 3}')
     for echo, seconds in enumerate(ECHO_TIMES, 1):
         (root / f"echo-{echo}_MEGRE.json").write_text(json.dumps({"EchoTime": seconds}))
+
+
+def map_in_this_process(monkeypatch):
+    """This saves starting a worker. The list names the scans that the last batch mapped."""
+    names = []
+
+    def run_here(tasks, workers, cores):
+        names.clear()
+        for task in tasks:
+            names.append(task.place.name)
+            yield task, carry_out(task)
+
+    monkeypatch.setattr(page, "sections_png", partial(page.sections_png, pixels=20))  # For speed.
+    monkeypatch.setattr(run, "run_locally", run_here)
+    return names
 
 
 def table(out):

@@ -1,14 +1,10 @@
 import subprocess
 import sys
-from functools import partial
 
 import pytest
 
 from qsmkit.cli import main
-from qsmkit.cohort import run
-from qsmkit.cohort.attempt import carry_out
-from qsmkit.report import page
-from support.cohorts import QUICK
+from support.cohorts import QUICK, map_in_this_process
 
 
 @pytest.fixture
@@ -31,18 +27,7 @@ def batch(bids, out):
 
 @pytest.fixture
 def mapped(monkeypatch):
-    """Maps in this process, which saves starting a worker, and lists the scans mapped."""
-    names = []
-
-    def run_here(tasks, workers, cores):
-        names.clear()
-        for task in tasks:
-            names.append(task.place.name)
-            yield task, carry_out(task)
-
-    monkeypatch.setattr(page, "sections_png", partial(page.sections_png, pixels=20))  # For speed.
-    monkeypatch.setattr(run, "run_locally", run_here)
-    return names
+    return map_in_this_process(monkeypatch)
 
 
 @pytest.fixture
