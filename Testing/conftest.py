@@ -7,6 +7,19 @@ from hypothesis import settings
 
 import qsmkit
 
+# These hold for every process that the tests start, pytest's two workers among them. qsmkit's own
+# threads stay as they are, so that the sharing out of work is tested.
+os.environ.update(
+    # Both cores are taken already, and these libraries' idle threads would spin on them.
+    OPENBLAS_NUM_THREADS="1",
+    OMP_NUM_THREADS="1",
+    # glibc would hand each freed array back to the system, and fetch the next page by page.
+    MALLOC_MMAP_THRESHOLD_=str(2**25),
+    MALLOC_TRIM_THRESHOLD_=str(2**29),
+)
+# Many containers set this, and then each new process compiles every module from its source.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
