@@ -20,6 +20,8 @@ FIELD_ONLY_UNITS = ("hz", "ppm", "rad/s", "tesla")
 
 @dataclass(frozen=True, kw_only=True)
 class ImportSettings(Record):
+    """How a scan's images are read. Each setting left at "auto" is guessed from the scan."""
+
     phase_units: str = parameter(
         "auto",
         "Phase units",
