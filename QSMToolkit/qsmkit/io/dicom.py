@@ -8,12 +8,15 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pydicom
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.filereader import read_dataset
 
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import Array
@@ -22,8 +25,17 @@ from qsmkit.io.packed import unpacked
 _FIRST_GROUPS = (b"\x02\x00", b"\x08\x00")
 _PIXEL_DESCRIPTION = (
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),
-    *("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation", "PixelData"),
+    *("BitsAllocated", "BitsStored", "HighBit", "PixelRepresentation"),
 )
+
+
+@dataclass(frozen=True)
+class PixelPlace:
+    """Where a file's pixels begin and how they are stored, so that its header can be skipped."""
+
+    offset: int
+    syntax: uid.UID
+    description: tuple[tuple[str, Any], ...]
 
 
 @contextmanager
@@ -55,11 +67,23 @@ def read_dicom_header(path: Path) -> Dataset:
         return pydicom.dcmread(stream, stop_before_pixels=True, force=True)
 
 
-def read_dicom_pixels(path: Path) -> Array:
+def read_header_and_place(path: Path) -> tuple[Dataset, PixelPlace | None]:
+    """There is no place in a file that is deflated as a whole, or of an unknown encoding."""
+    with unpacked(path) as stream:
+        header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
+        offset = stream.tell()
+    syntax = uid.UID(header.file_meta.get("TransferSyntaxUID") or "")
+    if syntax not in uid.AllTransferSyntaxes or syntax.is_deflated:
+        return header, None
+    description = tuple((name, header.get(name)) for name in _PIXEL_DESCRIPTION if name in header)
+    return header, PixelPlace(offset, syntax, description)
+
+
+def read_dicom_pixels(path: Path, place: PixelPlace | None = None) -> Array:
     """A file's stored values, unscaled, with axes (frame, row, column)."""
     try:
         with quiet_pydicom(), unpacked(path) as stream:
-            dataset = pydicom.dcmread(stream, force=True)
+            dataset = _read_from(stream, place) if place else pydicom.dcmread(stream, force=True)
             stream.read(1)  # gzip verifies its checksum only on reaching the end.
             if "TransferSyntaxUID" not in dataset.file_meta:
                 dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
@@ -76,6 +100,15 @@ def read_dicom_pixels(path: Path) -> Array:
             "its pixels are truncated, damaged, or compressed in an unknown way",
             "Copy it again, or export the scan uncompressed",
         ) from error
+
+
+def _read_from(stream: Any, place: PixelPlace) -> Dataset:
+    stream.seek(place.offset)
+    dataset = read_dataset(stream, place.syntax.is_implicit_VR, place.syntax.is_little_endian)
+    dataset.update(dict(place.description))
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = place.syntax
+    return dataset
 
 
 def write_dicom_file(
@@ -102,7 +135,7 @@ def _decompressed(dataset: Dataset) -> Array:
     import SimpleITK as sitk  # noqa: N813
 
     bare = Dataset()
-    for keyword in _PIXEL_DESCRIPTION:
+    for keyword in (*_PIXEL_DESCRIPTION, "PixelData"):
         if keyword in dataset:
             bare[keyword] = dataset[keyword]
     bare.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage

@@ -2,14 +2,19 @@
 
 import os
 from collections import Counter
+from pathlib import Path
 
+import pydicom
 import pytest
+from pydicom import uid
 
 from qsmkit import InputError, ScanRequest, find_scans, read_scan
+from qsmkit.io.dicom import write_dicom_file
 from qsmkit.io.scans import dicom_frames
 from qsmkit.io.scans.listed_dicom import read_listed_dicom
 from qsmkit.io.scans.parsed_files import ParsedFiles
-from support.dicom_files import enhanced, siemens, slices, write_all
+from qsmkit.io.scans.reading import read_candidate
+from support.dicom_files import changed, enhanced, siemens, slices, write_all
 from support.scan_files import assert_same_scan, small_head
 
 HEAD = small_head(shape=(15, 12, 5))
@@ -17,13 +22,13 @@ HEAD = small_head(shape=(15, 12, 5))
 
 @pytest.fixture
 def parsed(monkeypatch):
-    counts, read = Counter(), dicom_frames.read_dicom_header
+    counts, read = Counter(), pydicom.dcmread
 
-    def counted(path):
-        counts[path] += 1
-        return read(path)
+    def counted(stream, **options):
+        counts[Path(stream.name)] += 1
+        return read(stream, **options)
 
-    monkeypatch.setattr(dicom_frames, "read_dicom_header", counted)
+    monkeypatch.setattr(pydicom, "dcmread", counted)
     return counts
 
 
@@ -66,6 +71,19 @@ def test_a_file_that_leaves_or_arrives_after_the_search_is_noticed(tmp_path):
         read(tmp_path)
     path.write_bytes(content)
     assert_same_scan(read(tmp_path), HEAD)
+
+
+def test_a_file_that_changes_between_its_header_and_its_pixels(tmp_path):
+    datasets = siemens(HEAD)
+    path = write_all(tmp_path, datasets)[0]
+    (found,) = find_scans(tmp_path)
+    arguments = ScanRequest(folder=tmp_path), lambda *_: None
+    (longer,) = changed(datasets[:1], ImageComments="The pixels now begin later.")
+    write_dicom_file(longer, path, uid.ImplicitVRLittleEndian)
+    assert_same_scan(read_candidate(found, *arguments), HEAD)
+    write_dicom_file(datasets[1], path)
+    with pytest.raises(InputError, match=f"{path.name}: it changed while"):
+        read_candidate(found, *arguments)
 
 
 def test_a_change_shows_on_a_drive_that_keeps_coarse_times(tmp_path, monkeypatch):

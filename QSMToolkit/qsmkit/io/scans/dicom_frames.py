@@ -16,7 +16,7 @@ from pydicom.multival import MultiValue
 from pydicom.tag import Tag
 
 from qsmkit.core.mri import acquisition as reported
-from qsmkit.io.dicom import quiet_pydicom, read_dicom_header
+from qsmkit.io.dicom import PixelPlace, quiet_pydicom, read_header_and_place
 from qsmkit.io.scans.images import (
     COMPONENTS,
     FIELD,
@@ -49,7 +49,7 @@ _FUNCTIONAL_GROUPS = (
 )
 _PRIVATE_GROUPS = (0x002111FE, 0x002110FE, 0x2005140F)  # Siemens' two, and Philips'.
 _GAUSS_RATHER_THAN_TESLA = 100
-_KEPT_FRAMES = 40_000  # Several large scans, in about 100 MB.
+_KEPT_FRAMES = 40_000  # Several large scans, in about 120 MB.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +57,7 @@ class Frame:
     """A slice, in LPS mm and seconds. Its values are stored · `slope` + `intercept`."""
 
     path: Path
+    place: PixelPlace | None = None
     index: int
     uid: str
     study: str
@@ -94,7 +95,7 @@ def read_frames(path: Path) -> list[Frame] | None:
 
 def _parse_frames(path: Path) -> list[Frame]:
     with quiet_pydicom():
-        dataset = read_dicom_header(path)
+        dataset, place = read_header_and_place(path)
         if not dataset.get("Rows") or dataset.get("Modality", "MR") != "MR":
             return []
         if dataset.get("SamplesPerPixel", 1) != 1:
@@ -102,7 +103,7 @@ def _parse_frames(path: Path) -> list[Frame]:
         shared = dataset.get("SharedFunctionalGroupsSequence") or []
         per_frame = dataset.get("PerFrameFunctionalGroupsSequence") or [Dataset()]
         frames = (
-            _frame(path, index, _Tags([*_groups([groups, *shared]), dataset]))
+            _frame(path, place, index, _Tags([*_groups([groups, *shared]), dataset]))
             for index, groups in enumerate(per_frame)
         )
         return [frame for frame in frames if frame]
@@ -170,7 +171,7 @@ class _Tags:
         return self.number(tag)
 
 
-def _frame(path: Path, index: int, tags: _Tags) -> Frame | None:
+def _frame(path: Path, place: PixelPlace | None, index: int, tags: _Tags) -> Frame | None:
     image_type = tags.words("FrameType", "ImageType")
     acquisition = _acquisition(tags, image_type)
     component = _component(tags, image_type, acquisition.vendor)
@@ -190,6 +191,7 @@ def _frame(path: Path, index: int, tags: _Tags) -> Frame | None:
     milliseconds = tags.number("EffectiveEchoTime", "EchoTime")
     return Frame(
         path=path,
+        place=place,
         index=index,
         uid=tags.text("SOPInstanceUID"),
         study=tags.text("StudyInstanceUID"),

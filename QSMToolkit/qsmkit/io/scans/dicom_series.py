@@ -14,7 +14,7 @@ import numpy as np
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import read_dicom_pixels
-from qsmkit.io.scans.dicom_frames import Frame
+from qsmkit.io.scans.dicom_frames import Frame, read_frames
 from qsmkit.io.scans.images import Image
 from qsmkit.io.scans.labels import only_echoes, variant_of
 from qsmkit.io.scans.series import Series
@@ -37,12 +37,25 @@ class _PixelReader:
         values = np.empty((*frames[0].size, len(frames)), np.float32, order="F")
         for number, frame in enumerate(frames):
             if frame.path != self._path:
-                self._pixels, self._path = read_dicom_pixels(frame.path), frame.path
+                self._pixels, self._path = _pixels_of(frame), frame.path
             if frame.index >= len(self._pixels):
                 cause = "it holds fewer frames than its header describes"
                 raise InputError(frame.path, cause, "Export the scan again")
             values[..., number] = self._pixels[frame.index].T * frame.slope + frame.intercept
         return values, 1.0, 0.0
+
+
+def _pixels_of(frame: Frame) -> Array:
+    """Those of its whole file, which must still be the one that was found."""
+
+    def facts(one: Frame) -> Hashable:
+        return one.uid, one.index, one.position, one.echo_time, one.size, one.slope, one.intercept
+
+    present = read_frames(frame.path)
+    if present is not None and facts(frame) not in map(facts, present):
+        cause = "it changed while the scan was being read"
+        raise InputError(frame.path, cause, "Wait until the copy or export ends, and try again")
+    return read_dicom_pixels(frame.path, present[0].place if present else None)
 
 
 def dicom_series(frames: Iterable[Frame]) -> list[Series]:
