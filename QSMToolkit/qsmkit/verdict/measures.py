@@ -38,7 +38,8 @@ def without_polynomial(values: Array, mask: Array, order: int) -> Array:
     places = np.argwhere(mask) / mask.shape * 2 - 1
     powers = np.array([p for p in np.ndindex(3 * (order + 1,)) if sum(p) <= order])
     step = 1 + len(places) // _MOST_FITTED
-    terms = np.prod(places[::step, None] ** powers, axis=-1)
+    raised = np.polynomial.polynomial.polyvander(places[::step], order)
+    terms = raised[:, range(3), powers].prod(axis=-1)
     coefficients = np.zeros(3 * (order + 1,))
     coefficients[tuple(powers.T)] = np.linalg.lstsq(terms, values[::step], rcond=None)[0]
     x, y, z = (np.arange(size) / size * 2 - 1 for size in mask.shape)
