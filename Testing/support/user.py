@@ -5,12 +5,15 @@ import time
 import numpy as np
 import pytest
 import slicer.util
-from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QImage, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QComboBox, QFileDialog, QPushButton, QWidget
+from shiboken6 import Shiboken
 
 LEFT = Qt.MouseButton.LeftButton
+# Panels put off their reactions by up to this long.
+SHORT_DELAY_MS = 120
 
 
 class User:
@@ -22,6 +25,9 @@ class User:
 
     def start_afresh(self):
         self.scene.Clear(0)
+        self.begin()
+
+    def begin(self):
         self.window.modules.select(self.module)
         layout = self.window.session.layout_node
         layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
@@ -35,15 +41,27 @@ class User:
             QTest.qWait(10)
 
     def settle(self):
+        """Wait until no job runs, no delayed reaction is due, and the views are drawn."""
+        timers = [one for one in Shiboken.getAllValidWrappers() if isinstance(one, QTimer)]
+
+        def is_due(timer):
+            return (
+                Shiboken.isValid(timer)
+                and timer.isActive()
+                and timer.isSingleShot()
+                and timer.interval() <= SHORT_DELAY_MS
+            )
+
         def is_idle():
             panels = {name: w.panel for name, w in self.window.modules.widgets.items()}
             viewer = panels["DipoleletViewer"].logic
             waiting = viewer.is_open and viewer.bands.outdated(viewer.state)
-            return not waiting and not any(panel.jobs.busy for panel in panels.values())
+            is_busy = any(panel.jobs.busy for panel in panels.values())
+            return not (waiting or is_busy or any(map(is_due, timers)))
 
-        QTest.qWait(20)
-        self.wait_until(is_idle)
-        QTest.qWait(120)
+        for _ in range(2):  # A change of layout reaches the views only through the X server.
+            QTest.qWait(10)
+            self.wait_until(is_idle)
 
     def find(self, name):
         widget = self.window.modules.page.findChild(QWidget, name)

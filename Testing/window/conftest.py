@@ -50,12 +50,15 @@ def module():
 @pytest.fixture
 def user(window, module, monkeypatch, capfd):
     """Drives a window with an empty scene. An exception in a slot or a VTK error fails the test."""
+    from support.kept_worker import clear_keeping_workers, use_launcher
     from support.user import User
 
+    use_launcher(monkeypatch)
+    clear_keeping_workers(window.session.scene)
     failures = []
     monkeypatch.setattr(sys, "excepthook", lambda *failure: failures.append(failure[1]))
     user = User(window, module)
-    user.start_afresh()
+    user.begin()
     yield user
     user.settle()
     if failures:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import qt
+import slicer.util
 
 from qsmkit_standalone.binding.slots import PythonSignal
 
@@ -45,6 +46,7 @@ class qMRMLNodeComboBox(qt.QWidget):
         }
         self._scene: Any = None
         self._ids: list[str] = []
+        self._listed: list[tuple[str, str]] = []
         self._current = ""
         self._changed = PythonSignal(self)
         self._box = qt.QComboBox()
@@ -89,7 +91,10 @@ class qMRMLNodeComboBox(qt.QWidget):
         if self._scene is None or self._scene.IsBatchProcessing():
             return
         entries = {"": self.noneDisplay} if self.noneEnabled else {}
-        entries |= {n.GetID(): n.GetName() for n in self._scene.GetNodes() if self._offers(n)}
+        entries |= {node.GetID(): node.GetName() for node in self._offered()}
+        listed, self._listed = self._listed, list(entries.items())
+        if listed == self._listed and (self._current in entries or not entries):
+            return  # Most nodes that come or go are of no concern to this selector.
         self._ids, shown = list(entries), (self._box.currentIndex, self._box.currentText)
         self._box.blockSignals(True)
         self._box.clear()
@@ -101,9 +106,12 @@ class qMRMLNodeComboBox(qt.QWidget):
         if not lost and self._current and shown != (self._box.currentIndex, self._box.currentText):
             self._changed.emit(self._current)  # The desktop's follows the row and text, not the ID.
 
+    def _offered(self) -> list[Any]:
+        """In the scene's order. Asking by class skips its many colour tables."""
+        typed = {node for name in self.nodeTypes for node in slicer.util.getNodesByClass(name)}
+        return sorted(filter(self._offers, typed), key=self._scene.GetNodes().IsItemPresent)
+
     def _offers(self, node: Any) -> bool:
         if node.GetHideFromEditors() or node.GetID() in self._options["hiddenNodeIDs"]:
             return False
-        if self.showChildNodeTypes:
-            return any(node.IsA(class_name) for class_name in self.nodeTypes)
-        return node.GetClassName() in self.nodeTypes
+        return self.showChildNodeTypes or node.GetClassName() in self.nodeTypes
