@@ -4,7 +4,7 @@ READY := .venv/.ready
 MODULES := QSMToolkit DipoleletViewer MPPCADenoise STIModule
 # SLICER is the path of a desktop. `make extension` also takes VERSION:REVISION there.
 
-.PHONY: demo test lint benchmark docs
+.PHONY: demo test quick lint benchmark docs
 .PHONY: extension first-use
 
 demo: $(READY)
@@ -18,6 +18,16 @@ ifneq ($(wildcard $(SLICER)),)
 	$(if $(DISPLAY),,xvfb-run -a) "$(SLICER)" --no-splash --additional-module-paths $(MODULES:%="$(CURDIR)/%") \
 		--python-script Utilities/check_desktop.py --quit
 endif
+
+# The release's script and study pass through every package but `training`.
+QUICK := Testing/release Testing/test_project.py Testing/library/test_metrics.py \
+	$(addprefix Testing/library/,core steps dipolelets/test_transform.py inversion/test_admm.py \
+		io/test_dicom_import.py io/test_scan_assembly.py io/test_scan_files.py sti/test_tensor_model.py) \
+	Testing/window/test_binding.py Testing/window/test_released_scene.py Testing/window/test_scrubbing.py
+
+quick: $(READY)
+	$(BIN)/python -m qsmkit_standalone.system --tests
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(QUICK)
 
 .PHONY: install-check
 install-check: $(READY)

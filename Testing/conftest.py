@@ -23,6 +23,13 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+LONGEST = ("test_first_use.py", "test_wheel.py", "test_training.py", "test_cluster.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, or one worker would end with them while the other idles."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
