@@ -65,6 +65,11 @@ def raw_maps(raw):
 
 
 @pytest.fixture(scope="session")
+def raw_result(raw):
+    return qsmkit.map_scan(raw.scan)
+
+
+@pytest.fixture(scope="session")
 def raw_folder(raw, tmp_path_factory):
     """The same scan as two 4D files with their acquisition."""
     folder = tmp_path_factory.mktemp("raw")

@@ -6,7 +6,7 @@ from qsmkit import BandSettings, SourceSettings
 from qsmkit.cli.options import option_name
 from qsmkit.cli.scans import option_prefix
 from qsmkit.core.base.parameters import Record
-from qsmkit.pipeline.steps import STEPS
+from qsmkit.steps import MAPS, STEPS, TABLES
 from qsmkit.sti.spread import DEFAULT_METHOD, tensor_methods
 from qsmkit.sti.tracking import TrackingSettings
 
@@ -40,7 +40,19 @@ def page() -> str:
         default = " (default)" if method.name == DEFAULT_METHOD else ""
         parts += [f"### `{method.name}`{default}\n\n{method.summary}\n", _table(method.settings)]
     parts += ["### Fibres\n", _table(TrackingSettings)]
-    return "\n".join(parts)
+    return "\n".join([*parts, "## Outputs\n", _outputs()])
+
+
+def _outputs() -> str:
+    lines = ["| Name for `--outputs` | File | Holds | Unit |", "|---|---|---|---|"]
+    for name, output in MAPS.items():
+        if output.is_saved:
+            lines.append(f"| `{name}` | `{name}.nii.gz` | {output.title} | {output.unit} |")
+    lines += [f"| `{name}` | `{name}.csv` | {table.title} | |" for name, table in TABLES.items()]
+    return (
+        "\n".join([*lines, "| `report` | `report.html` | The report | |"]).replace("*", "\\*")
+        + "\n"
+    )
 
 
 def _table(record: type[Record], prefix: str = "") -> str:

@@ -6,6 +6,7 @@ from qsmkit.core.mri.localfield import LocalField as LocalField
 from qsmkit.core.mri.localfield import prepare_field as prepare_field
 from qsmkit.core.mri.scan import Scan as Scan
 from qsmkit.core.numerics.kspace import simulate_field as simulate_field
+from qsmkit.core.space.images import as_volume as as_volume
 from qsmkit.core.space.volume import Volume as Volume
 from qsmkit.denoise.denoising import denoise_magnitude as denoise_magnitude
 from qsmkit.denoise.denoising import denoise_scan as denoise_scan
@@ -38,12 +39,16 @@ from qsmkit.phantoms.echoes import SimulatedScan as SimulatedScan
 from qsmkit.phantoms.echoes import simulate_scan as simulate_scan
 from qsmkit.phantoms.head import SimulatedHead as SimulatedHead
 from qsmkit.phantoms.head import simulate_head as simulate_head
-from qsmkit.pipeline.maps import ScanMaps as ScanMaps
-from qsmkit.pipeline.run import process_scan as process_scan
-from qsmkit.pipeline.settings import RunSettings as RunSettings
+from qsmkit.pipeline.mapping import map_scan as map_scan
+from qsmkit.pipeline.mapping import revise_result as revise_result
+from qsmkit.pipeline.scan_maps import ScanMaps as ScanMaps
+from qsmkit.pipeline.scan_maps import process_scan as process_scan
 from qsmkit.positions.aligning import register_orientations as register_orientations
 from qsmkit.relaxometry.relaxation import Relaxation as Relaxation
 from qsmkit.relaxometry.relaxation import fit_relaxation as fit_relaxation
+from qsmkit.result.result import Result as Result
+from qsmkit.result.settings import RunSettings as RunSettings
+from qsmkit.saving.results import save_result as save_result
 from qsmkit.sti.maps import TensorMaps as TensorMaps
 from qsmkit.sti.orientations import Orientations as Orientations
 from qsmkit.sti.orientations import prepare_orientations as prepare_orientations

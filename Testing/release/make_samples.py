@@ -57,6 +57,7 @@ def public_names():
 def methods():
     """Each step's methods with their default parameters."""
     from qsmkit.pipeline.steps import STEPS
+
     from qsmkit.sti.spread import tensor_methods
 
     known = {name: step.methods() for name, step in STEPS.items()} | {"tensor": tensor_methods()}

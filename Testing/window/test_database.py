@@ -190,14 +190,19 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     press(user, "run")
     user.answer("saveResults", tmp_path / "saved")
     chi = user.logic.output("chi")
-    assert ancestors(chi) == ["QSM results", "Brain (20240131)", "Simulated <b>Baker (<B>BAKER)"]
-    assert ancestors(user.logic.output("statistics")) == ancestors(chi)
+    assert ancestors(chi) == ["QSM of Scan", "Brain (20240131)", "Simulated <b>Baker (<B>BAKER)"]
+    assert ancestors(user.logic.result.table("regions")) == ancestors(chi)
 
     assert main(["run", str(patients / "Baker"), "--out", str(tmp_path / "run")]) == 0
     expected = qsmkit.read_volume(tmp_path / "run" / "chi.nii.gz").data
     assert np.allclose(slicer.util.arrayFromVolume(chi).T, expected, atol=1e-5)
     records = [path.read_text("utf-8") for path in (tmp_path / "saved").glob("*.json")]
-    for text in (user.logic.report(), json.dumps(user.logic.store.read()), *records):
+    for text in (
+        (tmp_path / "saved/report.html").read_text("utf-8"),
+        user.logic.result.record.GetText(),
+        json.dumps(user.logic.store.read()),
+        *records,
+    ):
         assert not re.search("Baker|BAKER", re.sub(r"base64,[^\"]*", "", text))
         assert str(patients.name) not in text
 
@@ -229,12 +234,12 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     press(user, "addToDatabase")
     assert "database: QSM (ppb) no. 2." in user.message
     assert "not added again: R2star" in user.message
-    assert ancestors(user.logic.output("chi"))[:2] == ["QSM results", "Brain (20240131)"]
+    assert ancestors(user.logic.output("chi"))[:2] == ["QSM of Scan", "Brain (20240131)"]
 
     user.find("scanFieldStrength").setValue(7)
     choose(user, "Abel")
     assert user.logic.inputs.source.field_strength == 0
-    assert "those of another scan" in user.message
+    assert user.logic.result is None
     assert not user.find("addToDatabase").isEnabled()
     with pytest.raises(InputError, match="no map of a scan that is chosen"):
         user.logic.add_to_database()

@@ -13,7 +13,7 @@ from PySide6.QtTest import QTest
 import qsmkit
 from qsmkit.cli import main
 from qsmkit.core.space.orientation import turned_like
-from qsmkit.pipeline.maps import OUTPUTS
+from qsmkit.steps import MAPS
 from QSMToolkitLib.scene import nodes
 from support import dicom_files
 from support.scan_files import Truth
@@ -70,14 +70,14 @@ def test_a_folder_is_described_and_one_click_maps_it(user, raw_folder, raw_maps)
     assert user.shown() is user.logic.output("chi")
     assert user.pixels("Red").std() > 20
     assert "Voxels of 3 mm" in user.find("verdict").text()
-    for output in OUTPUTS:
-        node = user.logic.output(output.role)
+    for output in map(MAPS.get, user.logic.whole().maps):
+        node = user.logic.output(output.name)
         assert nodes.provenance(node)["method"]
         if output.unit:
             assert node.GetVoxelValueUnits().GetCodeMeaning() == output.unit
     user.expand("Total field")
-    user.click("show.total_field")
-    assert user.shown().GetName() == "Total field"
+    user.click("show.totalfield")
+    assert user.shown().GetName() == f"{raw_folder.name}: Total field"
     assert user.pixels("Green").std() > 10
 
 
@@ -95,7 +95,7 @@ def test_changing_a_step_repeats_from_there_into_the_same_nodes(mapped):
     mapped.choose("background.method", "lbv")
     assert "Press Run" in mapped.message
     run(mapped)
-    assert mapped.message == "Repeated: Background removal, Inversion."
+    assert mapped.message == "Repeated: Background removal, Inversion, Reference."
     assert (mapped.logic.output("chi"), mapped.scene.GetNumberOfNodes()) == (chi, count)
     assert np.abs(slicer.util.arrayFromVolume(chi) - before).max() > 0.01
 
@@ -112,7 +112,9 @@ def test_a_folder_with_two_scans_offers_both_and_keeps_both_results(user, raw_fo
         user.settle()
         run(user)
         maps.append(user.logic.output("chi"))
-    assert [node.GetName() for node in maps] == ["Susceptibility", "Susceptibility_1"]
+    assert [node.GetName() for node in maps] == [
+        f"{tmp_path.name}: Susceptibility (tkd){n}" for n in ("", "_1")
+    ]
 
 
 def test_listed_files_are_sorted_by_name_and_can_be_reassigned(user, raw, raw_maps, tmp_path):
@@ -165,7 +167,7 @@ def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path
     user.choose("regions", "Parts")
     nodes.remove_volume_node(spare)  # The chosen nodes move up in their lists, and stay chosen.
     run(user)
-    assert np.array_equal(result(user, "brain_mask", raw.mask), raw.mask.data)
+    assert np.array_equal(result(user, "brainmask", raw.mask), raw.mask.data)
     chi, mask = (result(user, role, raw.mask) for role in ("chi", "mask"))
     assert abs(chi[lesion].mean()) < 1e-5
     rows = {row.name: row for row in user.logic.statistics()}
@@ -178,17 +180,17 @@ def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path
 
 
 def test_a_mask_follows_its_transform_and_an_edited_result_is_not_overwritten(mapped, raw):
-    own = mapped.logic.output("brain_mask")
+    own = mapped.logic.output("brainmask")
     drawn = slicer.util.arrayFromVolume(own).copy()
     shift = vtk.vtkMatrix4x4()
     shift.SetElement(0, 3, 2.5)
     transform = mapped.scene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
     transform.SetMatrixTransformToParent(shift)
     own.SetAndObserveTransformNodeID(transform.GetID())
-    mapped.choose("ownMask", "Brain mask")
+    mapped.choose("ownMask", own.GetName())
     run(mapped)
     assert np.array_equal(slicer.util.arrayFromVolume(own), drawn)
-    used = slicer.util.arrayFromVolume(mapped.logic.output("brain_mask"))
+    used = slicer.util.arrayFromVolume(mapped.logic.output("brainmask"))
     assert np.array_equal(used, np.roll(drawn, 1, axis=2))
 
 
@@ -196,7 +198,7 @@ def test_one_click_opens_the_local_field_in_the_viewer(mapped):
     mapped.click("inspect")
     mapped.settle()
     viewer = mapped.window.modules.widgets["DipoleletViewer"].panel.logic
-    assert viewer.inputs.field is mapped.logic.output("local_field")
+    assert viewer.inputs.field is mapped.logic.output("localfield")
     assert viewer.inputs.field_strength == 3
     assert mapped.find("sources").isVisible()
     assert mapped.find("sources").rowCount() >= 2
@@ -206,8 +208,10 @@ def test_saved_results_and_settings_serve_the_command_line(mapped, tmp_path, mon
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url) or True)
     mapped.click("openReport")
+    mapped.settle()
     assert "QSM report" in Path(opened[0].toLocalFile()).read_text(encoding="utf-8")
     mapped.choose("inversion.method", "tkd")
+    run(mapped)
     mapped.answer("saveResults", tmp_path / "out")
     mapped.answer("saveSettings", tmp_path / "settings.json")
     assert (
@@ -260,14 +264,24 @@ def test_a_saved_scene_reopens_with_its_inputs_report_and_table(mapped, raw, tmp
     mapped.choose("regions", "Lesions")
     mapped.choose("field.method", "laplacian")
     logic = mapped.logic
-    before = logic.inputs.source, logic.inputs.settings, logic.last, logic.report()
+    before = (
+        logic.inputs.source,
+        logic.inputs.settings,
+        logic.result.summary.verdict,
+        logic.report(),
+    )
     means = [row.mean for row in logic.statistics()]
     mapped.window.session.save_scene(tmp_path / "scene.mrb")
     mapped.start_afresh()
     assert mapped.find("folder").text() == ""
     mapped.window.open_files([tmp_path / "scene.mrb"])
     mapped.settle()
-    assert (logic.inputs.source, logic.inputs.settings, logic.last, logic.report()) == before
+    assert (
+        logic.inputs.source,
+        logic.inputs.settings,
+        logic.result.summary.verdict,
+        logic.report(),
+    ) == before
     assert [row.mean for row in logic.statistics()] == pytest.approx(means, abs=1e-5)
     assert mapped.find("statistics").rowCount() == 3
     assert mapped.find("field.method").currentText() == "laplacian"

@@ -13,8 +13,8 @@ from DipoleletViewerLib.scene.bands import all_bands
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from qsmkit import BandSettings
 from qsmkit.dipolelets.windows import Band
+from qsmkit.dipolelets.wording import angle_name, scale_name
 from qsmkit.report.sections import section, window_section
-from qsmkit.report.wording import angle_name, scale_name
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.widgets.basics import Widget, named
 from QSMToolkitLib.widgets.pictures import grey_pixmap

@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 from DipoleletViewerLib.scene.logic import ViewerLogic
 from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import Source, SourceSettings
-from qsmkit.report.wording import SOURCES_LEGEND, VERDICT_MEANINGS, sources_summary
+from qsmkit.dipolelets.wording import SOURCES_LEGEND, VERDICT_MEANINGS, sources_summary
 from QSMToolkitLib.widgets.basics import button, column, named, row, section, silenced, text_label
 from QSMToolkitLib.widgets.forms import RecordForm
 

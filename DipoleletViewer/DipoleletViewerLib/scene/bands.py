@@ -11,8 +11,8 @@ from DipoleletViewerLib.scene.state import ViewerState
 from qsmkit import BandSettings, Dipolelets, LocalField
 from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.windows import Band
-from qsmkit.report.sections import symmetric_limit
-from qsmkit.report.wording import angle_name, scale_name
+from qsmkit.dipolelets.wording import angle_name, scale_name
+from qsmkit.engine.windows import symmetric_limit
 from QSMToolkitLib.scene import display, nodes
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.store import Store

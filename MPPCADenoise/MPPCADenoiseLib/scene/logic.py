@@ -9,8 +9,8 @@ import numpy as np
 from MPPCADenoiseLib.scene.state import STATE_VERSION, Inputs
 from qsmkit import Volume
 from qsmkit.core.space.volume import Array
+from qsmkit.engine.windows import symmetric_limit
 from qsmkit.relaxometry.denoised import MAPS
-from qsmkit.report.sections import symmetric_limit
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene import display, nodes, segments, sequences
 from QSMToolkitLib.scene.nodes import Node

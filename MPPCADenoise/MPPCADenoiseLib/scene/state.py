@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qsmkit.denoise.denoising import DEFAULT_METHOD
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.result.settings import RunSettings
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.scene.store import Store

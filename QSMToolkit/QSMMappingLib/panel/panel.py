@@ -12,11 +12,13 @@ from typing import Any
 import slicer.util
 from slicer.i18n import tr as _
 
+from qsmkit.engine.step import OFF
 from qsmkit.io.scans.request import ImportSettings
 from qsmkit.pipeline.job import read_job, write_settings
-from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.steps import OFF, STEPS
+from qsmkit.result.settings import RunSettings
+from qsmkit.steps import STEPS
 from qsmkit.worker.exchange import Parcel
+from qsmkit.worker.results import result_parcel
 from QSMMappingLib.panel.comparing import CompareSection
 from QSMMappingLib.panel.regions import RegionControls
 from QSMMappingLib.panel.steps import StepSections
@@ -32,12 +34,12 @@ from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.scans import DATABASE, ScanSource
 from QSMToolkitLib.widgets import dialogs
 from QSMToolkitLib.widgets.basics import button, row, text_label
+from QSMToolkitLib.widgets.jobs import OnResult
 from QSMToolkitLib.widgets.panel import Panel
 from QSMToolkitLib.widgets.scan_choice import ScanSection
 
 _VIEWER = "DipoleletViewer"
 _OUTDATED = _("Press Run to bring the map up to date.")
-_OTHER_SCAN = _("The results are still those of another scan. Press Run to map this one.")
 
 
 class ToolkitPanel(Panel):
@@ -167,26 +169,28 @@ class ToolkitPanel(Panel):
         self.open_scan(source)
 
     def run(self) -> None:
-        self._start("run", self._on_maps)
-
-    def _start(self, task: str, on_result: Any, **values: Any) -> None:
         with self.jobs.reporting_errors():
             self.logic.set_inputs(self._inputs())
-            request = self.logic.run_request(**values)
+            request = self.logic.run_request()
             self.jobs.say()
-            self.jobs.run(task, request, on_result)
+            self.jobs.run("run", request, self._on_maps)
 
-    def _on_maps(self, result: Parcel) -> None:
-        self.logic.take_maps(result)
-        self._scan.say(self.logic.last.found)
-        redone = [step.title for name, step in STEPS.items() if name in result.values["computed"]]
-        if not result.values["is_first"]:
+    def _on_maps(self, answer: Parcel) -> None:
+        is_first, source = self.logic.result is None, self.logic.inputs.source
+        self.logic.take(answer, Path(source.folder).name or "Scan")
+        redone = [step.title for name, step in STEPS.items() if name in answer.values["computed"]]
+        if not is_first:
             self.jobs.say(
                 _("Repeated: {names}.").format(names=", ".join(redone))
                 if redone
                 else _("No step had to be repeated.")
             )
+        self._scan.say(answer.values["result"]["scan"]["description"])
         self._enable_controls()
+
+    def _with_result(self, task: str, on_answer: OnResult, **values: Any) -> None:
+        with self.jobs.reporting_errors():
+            self.jobs.run(task, result_parcel(self.logic.whole(), **values), on_answer)
 
     def _inputs(self) -> Inputs:
         return self._regions.added_to(
@@ -208,9 +212,7 @@ class ToolkitPanel(Panel):
                 now = self._inputs()
             self.logic.set_inputs(now)
             if replace(now, regions=None) != replace(before, regions=None):
-                has_map = self.logic.output("chi") is not None
-                is_of_other = now.source.identity != self.logic.last.scan
-                self.jobs.say(*[_OTHER_SCAN if is_of_other else _OUTDATED] * has_map)
+                self.jobs.say(*[_OUTDATED] * (self.logic.result is not None))
             if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
                 reading = now.settings["import"].settings.to_dict()
                 self._scan.survey(
@@ -218,7 +220,14 @@ class ToolkitPanel(Panel):
                 )
         self._enable_controls()
 
+    def _on_report(self, answer: Parcel) -> None:
+        self.logic.keep_report(answer.values["page"])
+        self._open_report()
+
     def _open_report(self) -> None:
+        if not self.logic.report():
+            self._with_result("report", self._on_report)
+            return
         self._pages = self._pages or tempfile.TemporaryDirectory(prefix="qsmkit-report-")
         page = Path(self._pages.name, "report.html")
         page.write_text(self.logic.report(), encoding="utf-8")
@@ -229,27 +238,27 @@ class ToolkitPanel(Panel):
 
     def inspect(self) -> None:
         slicer.util.selectModule(_VIEWER)
-        shown = (self.logic.output(role) for role in ("local_field", "mask", "magnitude"))
-        last = self.logic.last
+        shown = (self.logic.output(name) for name in ("localfield", "mask", "magnitude"))
+        assert self.logic.result is not None
+        scan = self.logic.result.summary.scan
         slicer.util.getModuleWidget(_VIEWER).showField(
-            *shown, echoTime=fmean(last.echo_times), fieldStrength=last.field_strength
+            *shown, echoTime=fmean(scan.echo_times), fieldStrength=scan.field_strength
         )
 
     def _save_results(self) -> None:
         if folder := dialogs.ask_folder(self._run, _("Folder for the results")):
-            self._start("save", partial(self._on_saved, folder), out=folder)
+            self._with_result("save", partial(self._on_saved, folder), out=folder)
 
-    def _on_saved(self, folder: str, result: Parcel) -> None:
-        self._on_maps(result)
+    def _on_saved(self, folder: str, answer: Parcel) -> None:
         lines = [_("Saved in {folder}.").format(folder=folder)]
-        if series := result.values["series"]:
+        if (series := Path(folder, "pacs")).is_dir():
             lines.append(
                 _("The DICOM series for viewers and PACS are in {series}, with χ in ppb.").format(
                     series=series
                 )
             )
         self.jobs.say(
-            *lines, *(_("Warning: {text}").format(text=text) for text in result.values["replaced"])
+            *lines, *(_("Warning: {text}").format(text=text) for text in answer.values["replaced"])
         )
 
     def _add_to_database(self) -> None:
@@ -279,7 +288,7 @@ class ToolkitPanel(Panel):
                 self.jobs.say(_("Saved {path}.").format(path=path))
 
     def _enable_controls(self) -> None:
-        editable, last = self.jobs.is_free and not self._is_adding, self.logic.last
+        editable, result = self.jobs.is_free and not self._is_adding, self.logic.result
         has_map = self.logic.output("chi") is not None
         for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
             widget.enabled = editable
@@ -289,12 +298,13 @@ class ToolkitPanel(Panel):
             section.box.enabled = editable
         self.tune.refresh()
         self.sweep.refresh()
-        self._report.enabled = self.logic.output("report") is not None
-        self._inspect.enabled = self.logic.output("local_field") is not None
+        self._report.enabled = editable and has_map
+        self._inspect.enabled = self.logic.output("localfield") is not None
         self._save.enabled = editable and has_map
         self._add.visible = self.logic.inputs.source.kind == DATABASE
-        self._add.enabled = editable and self.logic.can_add_to_database
-        self._verdict.text = "\n".join([last.verdict, *(f"• {text}" for text in last.warnings)])
+        self._add.enabled = editable and has_map
+        if verdict := result and result.summary.verdict:
+            self._verdict.text = "\n".join([verdict.summary, *(f"• {w}" for w in verdict.warnings)])
         self._verdict.visible = has_map
 
     def _on_nodes_changed(self) -> None:
@@ -303,9 +313,9 @@ class ToolkitPanel(Panel):
         self._enable_controls()
 
     def _restore(self) -> None:
-        inputs, last = self.logic.inputs, self.logic.last
+        inputs, result = self.logic.inputs, self.logic.result
         self._scan.show(inputs.source)
-        self._scan.say(last.found if inputs.source.identity == last.scan else [])
+        self._scan.say(result.summary.scan.description if result else [])
         self._steps.show(inputs.settings)
         self._regions.show(inputs)
         self.tune.restore()

@@ -11,10 +11,12 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from qsmkit import InputError
-from qsmkit.report.tables import REGION_HEADINGS, region_cells, write_regions
+from qsmkit.report.tables import write_rows
+from qsmkit.steps.regions import REGIONS
 from QSMMappingLib.panel.steps import StepSections
 from QSMMappingLib.scene.logic import MappingLogic
 from QSMMappingLib.scene.state import Inputs
+from QSMToolkitLib.scene import segments
 from QSMToolkitLib.scene.segments import REGION_CLASSES
 from QSMToolkitLib.widgets import basics, dialogs
 from QSMToolkitLib.widgets.basics import button, node_selector, silenced
@@ -95,14 +97,15 @@ class RegionControls:
     def refresh(self, *, editable: bool) -> None:
         for widget in (*self.selectors, self._part):
             widget.enabled = editable
-        rows = [region_cells(region) for region in self._logic.statistics()]
-        basics.fill(self._table, REGION_HEADINGS, rows)
+        rows = [REGIONS.cells(row) for row in self._logic.statistics()]
+        basics.fill(self._table, REGIONS.headings, rows)
         self._buttons.enabled = editable and self._logic.output("chi") is not None
 
     def _list_parts(self, chosen: str) -> None:
         node, names = self._reference.currentNode(), []
         with contextlib.suppress(InputError):  # Run says what is wrong with it.
-            names = [] if node is None else self._logic.region_names(node)
+            layers = segments.regions_from_node(node, node) if node else []
+            names = [name for layer in layers for name in layer.listed().values()]
         names = list(dict.fromkeys([*names, *filter(None, [chosen])]))
         with silenced(self._part):
             self._part.clear()
@@ -127,6 +130,6 @@ class RegionControls:
 
     def _save(self) -> None:
         with self._jobs.reporting_errors():
-            write = partial(write_regions, self._logic.statistics())
+            write = partial(write_rows, REGIONS, self._logic.statistics())
             if path := dialogs.save_as(self.box, _("Save the statistics"), "regions.csv", write):
                 self._jobs.say(_("Saved {path}.").format(path=path))

@@ -8,9 +8,8 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from qsmkit.pipeline.maps import OUTPUTS
-from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.steps import STEPS
+from qsmkit.result.settings import RunSettings
+from qsmkit.steps import MAPS, STEPS, maker_of
 from QSMMappingLib.scene.logic import MappingLogic
 from QSMToolkitLib.widgets.basics import button, row, section
 from QSMToolkitLib.widgets.forms import MethodForm
@@ -31,14 +30,14 @@ class StepSections:
             self.forms[name] = MethodForm(step.methods(), name, on_change, omit=["label"])
             layout.addRow(self.forms[name].widget)
             own = {
-                output.role: button(
+                output.name: button(
                     output.title,
-                    f"show.{output.role}",
+                    f"show.{output.name}",
                     _("Show it in the views."),
-                    partial(logic.show, output.role),
+                    partial(logic.show, output.name),
                 )
-                for output in OUTPUTS
-                if output.step == name
+                for output in MAPS.values()
+                if maker_of(output) == name
             }
             if own:
                 layout.addRow(_("Show"), row(*own.values()))

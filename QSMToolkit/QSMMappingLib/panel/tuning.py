@@ -13,7 +13,7 @@ from slicer.i18n import tr as _
 from qsmkit.core.base.parameters import Parameter
 from qsmkit.inversion.reconstruction import inversion_methods
 from qsmkit.inversion.tuning import propose_values
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.result.settings import RunSettings
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tuning import NEEDS_FIELD
 from QSMMappingLib.scene.logic import MappingLogic

@@ -9,9 +9,11 @@ import numpy as np
 
 from qsmkit import InputError, Volume
 from qsmkit.core.space.volume import Array
+from qsmkit.engine.windows import CHI_LIMIT_PPM, symmetric_limit
 from qsmkit.inversion.reconstruction import inversion_methods
 from qsmkit.measuring.inspection import line_profile
-from qsmkit.report.sections import CHI_LIMIT_PPM, symmetric_limit
+from qsmkit.result.edits import Edits
+from qsmkit.result.packing import packed_edits
 from qsmkit.worker.comparing import KSPACE
 from qsmkit.worker.exchange import Parcel
 from QSMMappingLib.scene.logic import MappingLogic
@@ -82,8 +84,8 @@ class ComparingLogic:
         given = self._tuning.volumes() | {"reference": self.reference}
         roles |= {role: given[role] for role in ("reference", "mask", "field") if given.get(role)}
         volumes = {role: segments.placed_volume(node, self.maps[0]) for role, node in roles.items()}
-        regions = self._mapping.regions_parcel(self.maps[0])
-        return Parcel({"view": view, **regions.values}, {**volumes, **regions.volumes})
+        edits = Edits(regions=self._mapping.inputs.layers(self.maps[0]))
+        return Parcel({"view": view, "edits": packed_edits(edits)}, volumes)
 
     def take(self, view: str, result: Parcel) -> None:
         if not self.maps:

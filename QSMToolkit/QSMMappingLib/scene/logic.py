@@ -1,196 +1,178 @@
-"""The requests that map a scan, and their results as nodes."""
+"""The chosen scan, its one current result, and the requests that make or use that result."""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import asdict, astuple, fields
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from qsmkit import InputError, Volume
-from qsmkit.measuring.regions import Regions, RegionStatistics, measure_regions
-from qsmkit.pipeline.maps import OUTPUTS, Output
-from qsmkit.report.tables import REGION_COLUMNS
-from qsmkit.report.windows import window_for
+from qsmkit import InputError, Result, RunSettings
+from qsmkit.engine.outputs import Labels
+from qsmkit.measuring.regions import RegionStatistics
+from qsmkit.pipeline.run import revised
+from qsmkit.result.edits import Edits
+from qsmkit.result.packing import packed_edits
+from qsmkit.steps import MAPS
 from qsmkit.worker.exchange import Parcel
-from QSMMappingLib.scene.state import STATE_VERSION, Inputs, LastRun
+from qsmkit.worker.results import result_in, result_parcel
+from QSMMappingLib.scene import released
+from QSMMappingLib.scene.state import STATE_VERSION, Inputs
 from QSMToolkitLib.database import adding, hierarchy
-from QSMToolkitLib.scene import display, nodes, segments, tables
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.results import TEXT, StoredResult
 from QSMToolkitLib.scene.scans import DATABASE
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 
-_MASK_COLOURS = {"brain_mask": (1.0, 0.82, 0.0), "mask": (0.16, 0.86, 0.35)}
-_MASKED_ROLES = ("chi", "local_field", "total_field")
-_REPORT, _STATISTICS = "report", "statistics"
+_RESULT = "Result"
 
 
 class MappingLogic:
-    """`inputs` and `last` mirror the scene's parameter node; `reload` reads it again."""
+    """`inputs` mirror the scene's parameter node; `reload` reads it again.
+
+    `result` is always that of the chosen scan. Those of other scans stay in the scene, and each
+    becomes the result again when its scan is chosen.
+    """
 
     def __init__(self, scene: Any, application_logic: Any) -> None:
         self.store = Store(scene, "QSMToolkit", STATE_VERSION)
         self.views = SliceViews(scene, application_logic)
-        self.inputs, self.last = Inputs(), LastRun()
+        self.inputs = Inputs()
 
     def reload(self) -> None:
-        self.inputs, self.last = Inputs(), LastRun()
+        self.inputs = Inputs()
         stored = self.store.read()
         try:
             self.inputs = Inputs.load(stored.get("inputs", {}), self.store)
-            self.last = LastRun.from_dict(stored.get("last", {}))
+            if "last" in stored:
+                earlier = released.migrate(self.store, stored["last"], self.inputs)
+                is_chosen = stored["last"].get("scan") == self.inputs.source.identity
+                self._set_result(earlier if is_chosen else None)
+                self.set_inputs(self.inputs)
         except (TypeError, KeyError, ValueError, AttributeError) as error:
             raise self.store.damaged() from error
 
     def set_inputs(self, inputs: Inputs) -> None:
+        if (identity := inputs.source.identity) != self.inputs.source.identity:
+            results = StoredResult.all_in(self.store.scene)
+            self._set_result(
+                next((r for r in results[::-1] if r.details["scan"] == identity), None)
+            )
         self.inputs = inputs
-        self.store.write({"inputs": inputs.save(self.store), "last": asdict(self.last)})
+        self.store.write({"inputs": inputs.save(self.store)})
 
-    def output(self, role: str) -> Node | None:
-        return self.store.reference(f"Output {role}")
+    @property
+    def result(self) -> StoredResult | None:
+        record = self.store.reference(_RESULT)
+        stored = record and record.GetText() and StoredResult(record)
+        return stored if stored and stored.node("chi") is not None else None
 
-    def scan_request(self) -> Parcel:
-        return self.inputs.source.parcel(self.inputs.settings["import"].settings.to_dict())
+    def output(self, name: str) -> Node | None:
+        return (result := self.result) and result.node(name)
 
-    def run_request(self, **values: Any) -> Parcel:
-        inputs, scan = self.inputs, self.scan_request()
-        volumes, frame = dict(scan.volumes), inputs.source.frame
-        if inputs.mask is not None:
-            volumes["mask"] = segments.placed_volume(inputs.mask, frame)
-        if inputs.reference is not None:
-            volumes["reference_region"] = self._reference_region()
-        regions = self.regions_parcel(frame)
-        steps = inputs.settings.choose("reference", label=0).to_dict()
+    def expect_scan(self, origins: list[str]) -> None:
+        """The same folder may hold another scan than when its result was made."""
+        known = (result := self.result) and result.summary.scan.origins
+        if known and not set(known) & set(origins):
+            self._set_result(None)
+
+    def run_request(self) -> Parcel:
+        scan = self.inputs.source.parcel(self.inputs.settings["import"].settings.to_dict())
         return Parcel(
-            {**scan.values, **regions.values, "steps": steps, **values},
-            {**volumes, **regions.volumes},
+            {**scan.values, **self._wishes(self.inputs.settings, self.edits())}, scan.volumes
         )
 
-    def regions_parcel(self, frame: Node | None) -> Parcel:
-        layers = self._layers(frame)
-        volumes = {f"regions-{number}": layer.labels for number, layer in enumerate(layers)}
-        return Parcel({"regions": [list(layer.listed().items()) for layer in layers]}, volumes)
+    def revise_request(self, settings: RunSettings, edits: Edits) -> Parcel:
+        return result_parcel(self.whole(), **self._wishes(settings, edits))
 
-    def take_maps(self, result: Parcel) -> None:
-        """Update this scan's nodes. Those of an earlier scan stay in the scene as they are."""
-        values, scene = result.values, self.store.scene
-        is_new = self.inputs.source.identity != self.last.scan or self.output("chi") is None
-        folder = hierarchy.name_unused_anywhere(scene, "QSM results")
-        self.last = LastRun(
-            scan=self.inputs.source.identity,
-            folder=folder if is_new else self.last.folder,
-            found=tuple(values["found"]),
-            verdict=values["verdict"],
-            warnings=tuple(values["warnings"]),
-            echo_times=tuple(values["echo_times"]),
-            field_strength=values["field_strength"],
-        )
-        self.set_inputs(self.inputs)
-        chosen = (self.inputs.mask, self.inputs.regions, self.inputs.reference)
-        for role in (*(output.role for output in OUTPUTS), _REPORT, _STATISTICS):
-            if is_new or self.output(role) in chosen:  # A result that the user took as input.
-                self.store.set_reference(f"Output {role}", None)
-        for output in OUTPUTS:
-            if output.role in result.volumes:
-                self._take(output, result)
-            elif (unmade := self.output(output.role)) is not None:
-                nodes.remove_volume_node(unmade)
-        self._node(_REPORT, "vtkMRMLTextNode", "QSM report").SetText(values["report"])
-        self.measure()
-        if (source := self.inputs.source).kind == DATABASE:
-            adding.record_origin(self._addable(), source.series, values["dicom_source"])
+    def edits(self) -> Edits:
+        """The user's as they are now. Spots stay excluded from one result of a scan to the next."""
+        excluded = self.result.summary.edits.excluded if self.result else None
+        return replace(self.inputs.edits(), excluded=excluded)
+
+    def whole(self) -> Result:
+        if (stored := self.result) is None:
+            raise InputError("The scan", "it has no map yet", "Press Create map")
+        result = stored.whole()
+        if origin := stored.details.get("origin"):
+            with suppress(InputError):  # The scan may have left the database.
+                source = Path(adding.source_of(origin))
+                return replace(result, scan=replace(result.scan, dicom_source=source))
+        return result
+
+    def take(self, parcel: Parcel, name: str) -> None:
+        """Make this the chosen scan's result. `name` is the scan's, for the nodes."""
+        result, source, scene = result_in(parcel), self.inputs.source, self.store.scene
+        if result.scan.origins:
+            self.expect_scan(list(result.scan.origins))
+        stored, details = self.result, {"is_saved": False, "has_report": False}
+        if is_new := stored is None:
+            folder = hierarchy.name_unused_anywhere(scene, f"QSM of {name}")
+            stored = StoredResult.create(scene, scan=source.identity, name=name, folder=folder)
+        assert stored is not None
+        for chosen in (self.inputs.mask, self.inputs.regions, self.inputs.reference):
+            if taken := stored.name_of(chosen):  # The user has made it an input.
+                stored.link(f"Map {taken}", None)
+        if source.kind == DATABASE and result.scan.dicom_source:
+            stored.note(origin=adding.origin_of(source.series, result.scan.dicom_source))
+            result = replace(result, scan=replace(result.scan, dicom_source=None))
+        stored.take(result, source.frame, **details)
+        self._set_result(stored)
+        if source.kind == DATABASE:
             with suppress(InputError):  # The scan may have left the database during the run.
                 subject = adding.subject_of(source.series)
-                hierarchy.move_folder_to_study(scene, self.last.folder, subject)
+                hierarchy.move_folder_to_study(scene, stored.details["folder"], subject)
         self.show("chi")
         if is_new:
             self.views.fit()
 
-    @property
-    def can_add_to_database(self) -> bool:
-        """Only while the map's scan is the chosen one, whose patient the panel names."""
-        is_chosen = self.inputs.source.identity == self.last.scan
-        return is_chosen and adding.has_origin(self.output("chi"))
-
-    def add_to_database(self) -> list[str]:
-        """Add the last run's maps to their scan's study, and return what to tell the user."""
-        if not self.can_add_to_database:
-            cause = "there is no map of a scan that is chosen from the DICOM database"
-            raise InputError("The results", cause, "Choose one, and press Run")
-        return adding.add_maps(self._addable())
-
-    def _addable(self) -> dict[str, Node]:
-        return {role: node for role in adding.ROLES if (node := self.output(role)) is not None}
-
-    def show(self, role: str) -> None:
-        """Show a result in the views; a mask as an outline over the magnitude."""
-        node, is_mask = self.output(role), role in _MASK_COLOURS
-        self.views.stop_comparing()
-        self.views.show(self.output("magnitude") if is_mask else node)
-        self.views.outline(node if is_mask else None)
-
-    def report(self) -> str:
-        node = self.output(_REPORT)
-        return "" if node is None else str(node.GetText())
+    def amend(self, **edits: Any) -> None:
+        """Change edits that need no reconstruction, such as the regions to measure."""
+        stored, result = self.result, self.whole()
+        assert stored is not None
+        amended = revised(result, result.settings, replace(result.edits, **edits))
+        if amended.tables != result.tables:
+            amended = replace(amended, scan=stored.summary.scan)
+            stored.describe(amended, is_saved=False, has_report=False)
+            stored.take_tables(amended)
 
     def measure(self) -> None:
-        """Fill the table of region statistics from the nodes as they are now."""
-        chi, mask, r2star = (self.output(role) for role in ("chi", "mask", "r2star"))
-        if chi is None or mask is None:
-            raise InputError("Regions", "there is no map to measure", "Press Run")
-        maps = nodes.volume_from_node(chi), nodes.volume_from_node(mask)
-        if not maps[0].grid.matches(maps[1].grid):
-            raise InputError(mask.GetName(), "it is no longer on the map's grid", "Press Run")
-        rows = measure_regions(*maps, self._layers(chi), r2star and nodes.volume_from_node(r2star))
-        table = self._node(_STATISTICS, "vtkMRMLTableNode", "QSM regions")
-        tables.fill_table(table, REGION_COLUMNS, [astuple(row) for row in rows])
-        nodes.record_provenance(table, "region statistics")
+        self.amend(regions=self.inputs.layers(self.output("chi")))
 
-    def statistics(self) -> list[RegionStatistics]:
-        table, names = self.output(_STATISTICS), [field.name for field in fields(RegionStatistics)]
-        rows: list[list[Any]] = [] if table is None else tables.table_rows(table)
-        whole = (row for row in rows if len(row) == len(names) and None not in row[:4])
-        return [RegionStatistics(**dict(zip(names, row, strict=True))) for row in whole]
+    def statistics(self) -> tuple[RegionStatistics, ...]:
+        return self.result.summary.tables["regions"] if self.result else ()
 
-    def region_names(self, node: Node) -> list[str]:
-        layers = segments.regions_from_node(node, self.inputs.source.frame)
-        return [name for layer in layers for name in layer.listed().values()]
+    def add_to_database(self) -> list[str]:
+        """Add the result's maps to their scan's study, and return what to tell the user."""
+        if not (self.result and (origin := self.result.details.get("origin"))):
+            cause = "there is no map of a scan that is chosen from the DICOM database"
+            raise InputError("The results", cause, "Choose one, and press Create map")
+        return adding.add_maps(self.whole(), origin)
 
-    def _layers(self, frame: Node | None) -> list[Regions]:
-        chosen = self.inputs.regions
-        return [] if chosen is None else segments.regions_from_node(chosen, frame)
+    def show(self, name: str) -> None:
+        """Show a map in the views; a mask as an outline over the magnitude."""
+        node, is_labels = self.output(name), isinstance(MAPS[name], Labels)
+        under = "chi" if MAPS[name].main else "magnitude"
+        self.views.stop_comparing()
+        self.views.show(self.output(under) if is_labels else node)
+        self.views.outline(node if is_labels else None)
 
-    def _reference_region(self) -> Volume:
-        node, wanted = self.inputs.reference, self.inputs.reference_name
-        if not wanted:
-            return segments.placed_volume(node, self.inputs.source.frame)
-        for layer in segments.regions_from_node(node, self.inputs.source.frame):
-            for label, name in layer.listed().items():
-                if name == wanted:
-                    return layer.labels.with_data(layer.on_grid(layer.labels.grid) == label)
-        raise InputError(wanted, "this reference region is gone or empty", "Choose another")
+    def report(self) -> str:
+        """Empty until the result's report has been drawn."""
+        stored = self.result
+        node = stored and stored.details["has_report"] and stored.record.GetNodeReference("Report")
+        return str(node.GetText()) if node else ""
 
-    def _take(self, output: Output, result: Parcel) -> None:
-        volume, colour = result.volumes[output.role], _MASK_COLOURS.get(output.role)
-        node = self._node(
-            output.role, nodes.LABEL_MAP if colour else nodes.SCALAR_VOLUME, output.title
-        )
-        is_new = node.GetImageData() is None
-        nodes.fill_node(node, nodes.reversed_axes(volume), frame=self.inputs.source.frame)
-        if colour:
-            display.colour_labels(node, [(output.title, colour)])
-        elif is_new:  # Later runs keep the window that the user has set.
-            inside = volume.data[result.volumes["mask"].data]
-            display.set_window(node, *window_for(output.role, inside))
-            if output.unit:
-                display.set_unit(node, output.unit)
-        if output.role in _MASKED_ROLES:
-            display.mark_as_masked(node)
-        choice = self.inputs.settings[output.step].to_dict()
-        if output.step == "mask" and self.inputs.mask is not None:
-            choice = {"method": "supplied"}
-        extras = {name: result.values[name] for name in ("figures", "reference")}
-        nodes.record_provenance(node, **choice, **(extras if output.role == "chi" else {}))
+    def keep_report(self, page: str) -> None:
+        assert self.result is not None
+        self.result.own_node("Report", TEXT, "Report").SetText(page)
+        self.result.note(has_report=True)
 
-    def _node(self, role: str, class_name: str, name: str) -> Node:
-        return self.store.output_node(f"Output {role}", class_name, name, self.last.folder)
+    def _set_result(self, result: StoredResult | None) -> None:
+        self.store.set_reference(_RESULT, result and result.record)
+
+    def _wishes(self, settings: RunSettings, edits: Edits) -> dict[str, Any]:
+        # The reference region is chosen by its name, not by its label.
+        steps = settings.choose("reference", label=0).to_dict()
+        return {"steps": steps, "edits": packed_edits(edits)}

@@ -6,12 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit import InputError, Volume
+from qsmkit.measuring.regions import Regions
+from qsmkit.result.edits import Edits
+from qsmkit.result.settings import RunSettings
+from QSMToolkitLib.scene import segments
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.scene.store import Store
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _REFERENCES = {"mask": "Own mask", "regions": "Regions", "reference": "Reference region"}
 
 
@@ -44,22 +48,24 @@ class Inputs:
             **{name: store.reference(role) for name, role in _REFERENCES.items()},
         )
 
+    def edits(self) -> Edits:
+        frame = self.source.frame
+        return Edits(
+            mask=self.mask and segments.placed_volume(self.mask, frame),
+            reference_region=self.reference_region(),
+            regions=self.layers(frame),
+        )
 
-@dataclass(frozen=True, kw_only=True)
-class LastRun:
-    """`scan` is the identity of its source, and `folder` holds its nodes. Times are seconds."""
+    def layers(self, frame: Node | None) -> tuple[Regions, ...]:
+        """The regions to measure, in the positions of `frame`."""
+        return tuple(segments.regions_from_node(self.regions, frame)) if self.regions else ()
 
-    scan: str = ""
-    folder: str = ""
-    found: tuple[str, ...] = ()
-    verdict: str = ""
-    warnings: tuple[str, ...] = ()
-    echo_times: tuple[float, ...] = ()
-    field_strength: float = 0.0
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> LastRun:
-        values: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()
-        }
-        return cls(**values)
+    def reference_region(self) -> Volume | None:
+        if self.reference is None or not self.reference_name:
+            return self.reference and segments.placed_volume(self.reference, self.source.frame)
+        for layer in segments.regions_from_node(self.reference, self.source.frame):
+            for label, name in layer.listed().items():
+                if name == self.reference_name:
+                    return layer.labels.with_data(layer.on_grid(layer.labels.grid) == label)
+        cause = "this reference region is gone or empty"
+        raise InputError(self.reference_name, cause, "Choose another")

@@ -12,7 +12,7 @@ from QSMMappingLib.scene.logic import MappingLogic
 from QSMToolkitLib.scene import display, nodes, segments, sequences
 from QSMToolkitLib.scene.nodes import Node
 
-FIELD_ROLES = {"field": "local_field", "mask": "mask", "magnitude": "magnitude"}
+FIELD_ROLES = {"field": "localfield", "mask": "mask", "magnitude": "magnitude"}
 FOLDER = "QSM tuning"
 
 
@@ -42,13 +42,13 @@ class TuningLogic:
 
     def request(self, values: Mapping[str, Any], *, with_field: bool = False) -> Parcel:
         """For the inversion as it is set now."""
-        given, last = self.volumes(), self._mapping.last
+        given, result = self.volumes(), None if self.chosen("field") else self._mapping.result
         if "field" not in given:
             raise InputError("Local field", "there is none yet", "Press Run, or choose one in ppm")
-        is_own = self.chosen("field") is not None
+        scan = result and result.summary.scan
         acquisition = {
-            "echo_times": () if is_own else last.echo_times,
-            "field_strength": None if is_own else last.field_strength,
+            "echo_times": scan.echo_times if scan else (),
+            "field_strength": scan and scan.field_strength,
         }
         key = json.dumps([acquisition, {role: _stamp(node) for role, node in given.items()}])
         choice = self._mapping.inputs.settings["inversion"].to_dict()

@@ -10,7 +10,7 @@ import slicer
 import slicer.util
 
 from qsmkit.core.space.volume import Array
-from qsmkit.report.sections import CHI_LIMIT_PPM
+from qsmkit.engine.windows import CHI_LIMIT_PPM
 from QSMToolkitLib.scene.nodes import COLOURS, LABEL_MAP, Node
 
 Colour = tuple[float, float, float]

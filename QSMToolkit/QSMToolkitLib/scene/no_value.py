@@ -30,11 +30,7 @@ def cover_for(node: Node | None) -> Node | None:
         node.SetNodeReferenceID(nodes.COVER, cover.GetID())
         nodes.fill_cover(node)
         display.paint_ones(cover, np.divide(NO_VALUE_COLOUR, 255).tolist())
-        hierarchy = scene.GetSubjectHierarchyNode()
-        if beside := hierarchy.GetItemByDataNode(node):
-            folder = hierarchy.GetItemParent(beside)
-            item = hierarchy.GetItemByDataNode(cover) or hierarchy.CreateItem(folder, cover)
-            hierarchy.SetItemParent(item, folder)
+        nodes.put_beside(cover, node)
     _move_with(node, cover)
     return cover
 

@@ -140,6 +140,15 @@ def put_in_folder(node: Node, folder_name: str) -> None:
         hierarchy.RemoveItem(previous)
 
 
+def put_beside(node: Node, other: Node) -> None:
+    """File a node in the folder of another, wherever that has been moved."""
+    hierarchy = node.GetScene().GetSubjectHierarchyNode()
+    if beside := hierarchy.GetItemByDataNode(other):
+        folder = hierarchy.GetItemParent(beside)
+        item = hierarchy.GetItemByDataNode(node) or hierarchy.CreateItem(folder, node)
+        hierarchy.SetItemParent(item, folder)
+
+
 def unused_folder_name(scene: Any, name: str) -> str:
     hierarchy = scene.GetSubjectHierarchyNode()
     names = chain([name], (f"{name} {number}" for number in count(2)))

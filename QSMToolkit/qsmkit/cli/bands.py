@@ -24,12 +24,13 @@ from qsmkit.dipolelets.sources import SourceMap, SourceSettings
 from qsmkit.dipolelets.transform import Dipolelets
 from qsmkit.dipolelets.weights import WEIGHTINGS, weight_by_name
 from qsmkit.dipolelets.windows import Band, BandSettings
+from qsmkit.dipolelets.wording import sources_summary
 from qsmkit.io.outputs import protect_inputs
 from qsmkit.io.replacing import RECORDS, replacing_results
 from qsmkit.io.sidecar import protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
-from qsmkit.report.tables import write_sources
-from qsmkit.report.wording import sources_summary
+from qsmkit.report.tables import write_rows
+from qsmkit.steps.sources import SOURCES
 
 _BAND_FILE = re.compile(r"band_j\d+_m\d+\.nii\.gz")
 _OTHER_VOLUMES = ("coarse", "energy", "weights", "source-labels")
@@ -119,7 +120,7 @@ def write_bands(
         progress(done / (len(settings.bands) + 3), "Writing bands")
         cuts[scale, angle] = save(f"band_j{scale}_m{angle}", transform.band(scale, angle))
     save("source-labels", found.labels.data)
-    write_sources(found.sources, folder / "sources.csv")
+    write_rows(SOURCES, found.sources, folder / "sources.csv")
     sections.save_bands(
         folder / "bands.png",
         settings,

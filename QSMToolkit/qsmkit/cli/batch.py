@@ -17,7 +17,7 @@ from qsmkit.cohort.quality import FAILED, Row
 from qsmkit.cohort.run import run_batch
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.pipeline.job import Job, read_job
-from qsmkit.pipeline.steps import STEPS
+from qsmkit.steps import STEPS
 
 _CRASHED, _BAD_INPUT = 1, 2
 

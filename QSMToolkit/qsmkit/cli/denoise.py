@@ -35,10 +35,10 @@ from qsmkit.io.scans.reading import read_echoes
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import read_volume, write_in_place
 from qsmkit.pipeline.job import with_import_settings
-from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.steps import STEPS
 from qsmkit.relaxometry.denoised import MAPS, denoise_echoes, fitted_maps
 from qsmkit.report.acquisition import bids_entries
+from qsmkit.result.settings import RunSettings
+from qsmkit.steps import STEPS
 
 _UNITS = {"magnitude": "", "phase": "rad", "residual": ""} | {
     name: one.unit for name, one in MAPS.items()

@@ -14,13 +14,13 @@ from qsmkit.cli.options import (
     load_field,
 )
 from qsmkit.core.base.parameters import Parameter
+from qsmkit.dipolelets.wording import sources_summary
 from qsmkit.inversion.reconstruction import DEFAULT_METHOD, inversion_methods, invert
 from qsmkit.io.outputs import protect_inputs, staged_outputs
 from qsmkit.io.replacing import ORIGINS, checksum, origins_in, replaced_warning
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import volume_stem, write_in_place
 from qsmkit.pipeline.job import read_job
-from qsmkit.report.wording import sources_summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

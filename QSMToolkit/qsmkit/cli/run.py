@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,15 +20,22 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.notices import notes_among
 from qsmkit.core.base.progress import portion, silent
 from qsmkit.core.mri.scan import Scan
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.space.fingerprint import fingerprint
 from qsmkit.io.scans.describe import describe_assembled
-from qsmkit.measuring.regions import measure_regions
+from qsmkit.io.scans.request import ScanRequest
 from qsmkit.pipeline.inputs import read_inputs
-from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job, read_job, with_import_settings
-from qsmkit.pipeline.run import process_scan
-from qsmkit.pipeline.steps import STEPS
-from qsmkit.saving.results import REPORT, ResultFolder, fingerprints
-from qsmkit.verdict import assess
+from qsmkit.pipeline.job import (
+    EXCLUDED,
+    LABEL_TABLE,
+    VOLUME_INPUTS,
+    Job,
+    read_job,
+    with_import_settings,
+)
+from qsmkit.pipeline.run import Pipeline
+from qsmkit.result.edits import Edits
+from qsmkit.saving.results import REPORT, ResultFolder
+from qsmkit.steps import OUTPUT_NAMES, STEPS, output_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +47,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--regions": "a label map, whose regions are measured",
         "--label-table": "the labels' names (default: a table beside the label map)",
         "--reference-region": "a mask or label map of where susceptibility is zero",
+        "--exclude": "a mask of the spots to ignore, in place of the phase errors that are found",
         "--settings": "take the steps from a settings file or a provenance.json",
         "--repeat": "take the steps and the inputs from a provenance.json",
     }
     for option, text in files.items():
         parser.add_argument(option, type=Path, metavar="FILE", help=text)
+    parser.add_argument(
+        "--outputs",
+        nargs="+",
+        metavar="NAME",
+        help=f"make only these: {', '.join(OUTPUT_NAMES)}",
+    )
     parser.add_argument(
         "--dicom",
         action=argparse.BooleanOptionalAction,
@@ -69,36 +83,23 @@ def run(options: argparse.Namespace) -> None:
     results = ResultFolder(options.out, job)
     with results.staged():
         with progress_bar() as progress:
-            scan, volumes, regions, _ = read_inputs(job, progress, dicom=options.dicom)
-        notices = (*typed_notices, *scan.notices, *_changed_inputs(job, scan, volumes))
+            scan, edits, _ = read_inputs(job, progress, dicom=options.dicom)
+        notices = (*typed_notices, *scan.notices, *_changed_inputs(job, scan, edits))
         scan = replace(scan, notices=notices)
         found = describe_assembled(replace(scan, notices=tuple(notes_among(notices))))
         print(*found, sep="\n", file=sys.stderr)
         with progress_bar() as progress:
-            maps = process_scan(
-                scan,
-                job.settings,
-                mask=volumes.get("mask"),
-                reference_region=volumes.get("reference_region"),
-                progress=portion(progress, 0, 0.8),
-            )
-            assessment = assess(maps)
-            results.write(
-                scan,
-                maps,
-                assessment,
-                measure_regions(maps.chi, maps.mask, regions, maps.r2star),
-                volumes,
-                report=not options.no_report,
-                dicom=options.dicom,
-                progress=portion(progress, 0.8, 1),
-            )
-    for note in maps.notes:
+            share = portion(progress, 0, 0.8)
+            result = Pipeline(scan, job.scan).run(job.settings, edits, job.outputs, share)
+            results.write(result, dicom=options.dicom, progress=portion(progress, 0.8, 1))
+    for note in result.notes:
         if note not in found:
             print(note, file=sys.stderr)
-    print_notices(assessment.warnings)
-    print(assessment.verdict)
-    print(f"Wrote {options.out}" + ("" if options.no_report else f"; open {REPORT} there."))
+    print_notices(result.verdict.warnings)
+    if options.outputs and (unmade := {*job.outputs} - {*result.maps, *result.tables, "report"}):
+        print_notices([f"Not made for this scan and these settings: {', '.join(sorted(unmade))}."])
+    print(result.verdict.summary)
+    print(f"Wrote {options.out}" + (f"; open {REPORT} there." if "report" in job.outputs else "."))
 
 
 def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
@@ -122,8 +123,14 @@ def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
             raise InputError(options.repeat, f"that run took its {name} from a scene", remedy)
     if settings["reference"].settings.to_dict()["label"] and not files["reference_region"]:
         raise InputError("--reference-label", "it has no label map", "Add --reference-region FILE")
+    outputs = output_names(options.outputs or job.outputs)
+    files[EXCLUDED] = options.exclude
+    # An earlier run's spots belong to its scan.
+    is_same_scan = job.scan is None or _place(request) == _place(job.scan)
     job = replace(
         job,
+        volumes=job.volumes if is_same_scan and not options.exclude else {},
+        outputs=output_names(n for n in outputs if n != "report" or not options.no_report),
         scan=with_import_settings(request, settings),
         files={role: path for role, path in files.items() if path},
         settings=settings,
@@ -131,8 +138,13 @@ def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
     return job, notices
 
 
-def _changed_inputs(job: Job, scan: Scan, volumes: Mapping[str, Volume]) -> Iterator[str]:
+def _place(request: ScanRequest) -> list[Path]:
+    return [path.resolve() for path in (request.folder, *sum(request.files.values(), ())) if path]
+
+
+def _changed_inputs(job: Job, scan: Scan, edits: Edits) -> Iterator[str]:
     if job.fingerprints:
-        for role, now in fingerprints(scan, volumes).items():
+        present = {"scan": fingerprint(scan.magnitude, scan.phase), **edits.fingerprints()}
+        for role, now in present.items():
             if job.fingerprints.get(role, now) != now:
                 yield f"The {role.replace('_', ' ')} differs from that of the run being repeated."

@@ -11,11 +11,11 @@ from qsmkit.cli.options import add_magnet_arguments, add_parameter_options, give
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.parameters import Parameter
 from qsmkit.core.mri.units import FIELD_UNITS
+from qsmkit.engine.step import Step
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.scans.images import COMPONENTS
 from qsmkit.io.scans.request import PHASE_DIFFERENCE, TOTAL_FIELD, ScanRequest
-from qsmkit.pipeline.settings import RunSettings
-from qsmkit.pipeline.steps import Step
+from qsmkit.result.settings import RunSettings
 
 _IN_PLACE_OF_PHASE = {
     PHASE_DIFFERENCE: "the difference of two echoes' phases",
@@ -90,11 +90,11 @@ def implied_settings(options: argparse.Namespace, settings: RunSettings) -> RunS
     return settings.choose("import", None, **implied)
 
 
-def option_prefix(step: Step) -> str:
+def option_prefix(step: Step[object]) -> str:
     return "" if step.name == "import" else f"{step.name}_"
 
 
-def add_step_options(parser: argparse.ArgumentParser, step: Step) -> None:
+def add_step_options(parser: argparse.ArgumentParser, step: Step[object]) -> None:
     """`--STEP-method`, and `--STEP-PARAMETER` for the parameters of each of its methods."""
     methods = step.methods()
     if len(methods) > 1:
@@ -111,14 +111,16 @@ def add_step_options(parser: argparse.ArgumentParser, step: Step) -> None:
         add_parameter_options(parser, step.title.lower(), prefixed)
 
 
-def chosen_settings(options: argparse.Namespace, step: Step, settings: RunSettings) -> RunSettings:
+def chosen_settings(
+    options: argparse.Namespace, step: Step[object], settings: RunSettings
+) -> RunSettings:
     prefix = option_prefix(step)
     values = given(options, (prefix + name for name in step_parameters(step)))
     method = getattr(options, f"{step.name}_method", None)
     return settings.choose(step.name, method, **{k[len(prefix) :]: v for k, v in values.items()})
 
 
-def step_parameters(step: Step) -> dict[str, Parameter]:
+def step_parameters(step: Step[object]) -> dict[str, Parameter]:
     """Each described as the default method has it, and marked with the methods that take it."""
     methods = sorted(step.methods().values(), key=lambda method: method.name != step.default)
     parameters = {}

@@ -19,8 +19,8 @@ from qsmkit.io.directions import read_directions
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.io.volumes import read_volume
 from qsmkit.pipeline.job import read_job
-from qsmkit.pipeline.settings import RunSettings
 from qsmkit.positions.inputs import Positions
+from qsmkit.result.settings import RunSettings
 from qsmkit.saving.tensors import PICTURE, staged_results, write_tensor_results
 from qsmkit.sti.maps import TensorMaps
 from qsmkit.sti.orientations import Orientations

@@ -9,8 +9,8 @@ from qsmkit.cohort.task import Task
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.machine.memory import available_bytes
 from qsmkit.core.machine.threads import thread_count
+from qsmkit.engine.step import OFF
 from qsmkit.io.volumes import read_header
-from qsmkit.pipeline.steps import OFF
 
 _PROCESS_BYTES = 400e6
 _BYTES_PER_VOXEL = 150

@@ -22,21 +22,15 @@ from qsmkit.io.outputs import unwritable
 from qsmkit.io.sidecar import own_record
 from qsmkit.pipeline.job import relative_path
 from qsmkit.saving.results import PROVENANCE, REPORT
+from qsmkit.steps import MAPS, TABLES
 
 PAGE, TABLE, COLUMNS, PREVIEW = "cohort.html", "cohort.tsv", "cohort.json", "preview.png"
 _DESCRIPTION, _IGNORED, _README = "dataset_description.json", ".bidsignore", "README"
 _LOCK, _WORK = ".qsmkit-batch.lock", ".qsmkit-batch-"
 _GENERATOR = "qsmkit"
-# From the names of `qsmkit run` to a suffix and a description. The map comes last.
-_BIDS_IMAGES = {
-    "brainmask": ("mask", "brain"),
-    "mask": ("mask", "final"),
-    "r2star": ("R2starmap", ""),
-    "chi": ("Chimap", ""),
-}
 # BIDS has no suffix for these. Its field maps cannot be in ppm.
-_OTHER_IMAGES = ("totalfield", "localfield", "noise", "quality")
-_OTHER_FILES = (REPORT, PREVIEW, PROVENANCE, "regions.csv", "sources.csv")
+_OTHER_IMAGES = [name for name, output in MAPS.items() if output.is_saved and not output.bids]
+_OTHER_FILES = (REPORT, PREVIEW, PROVENANCE, *(f"{name}.csv" for name in TABLES))
 _IMAGE_ENDINGS = (".json", ".nii.gz")
 _README_TEXT = f"""Susceptibility maps made by QSM Toolkit, with 'qsmkit batch'.
 
@@ -47,7 +41,8 @@ the same table. Each *_Chimap.nii.gz is a map in ppm, valid within its *_desc-fi
 
 def result_files(place: Place) -> dict[str, Path]:
     """Where each staged file goes, in the order in which they appear. The record is the last."""
-    images = {stem: (stem, "") for stem in _OTHER_IMAGES} | _BIDS_IMAGES
+    images = {name: output.bids or (name, "") for name, output in MAPS.items() if output.is_saved}
+    images["chi"] = images.pop("chi")  # The map comes after its companions.
     files = {name: place.file(name) for name in _OTHER_FILES}
     for stem, (suffix, description) in images.items():
         files |= {stem + end: place.file(suffix + end, description) for end in _IMAGE_ENDINGS}

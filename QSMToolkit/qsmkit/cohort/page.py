@@ -19,9 +19,9 @@ from qsmkit.cohort.quality import (
     Row,
     rank_scans,
 )
+from qsmkit.dipolelets.wording import counted
+from qsmkit.engine.windows import CHI_LIMIT_PPM
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
-from qsmkit.report.sections import CHI_LIMIT_PPM
-from qsmkit.report.wording import counted
 from qsmkit.saving.results import REPORT
 
 _STYLE = """

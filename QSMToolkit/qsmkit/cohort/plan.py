@@ -20,7 +20,7 @@ from qsmkit.io.scans.names import image_stem
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.io.scans.sidecars import json_files, sidecar_paths
 from qsmkit.pipeline.job import with_import_settings
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.result.settings import RunSettings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qsmkit.cohort.dataset import Place
-from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.verdict import Assessment
+from qsmkit.result.result import Result
+from qsmkit.steps import TABLES
 
 DONE, FAILED, NOT_RUN, NO_SCAN = "done", "failed", "not run", "no scan"
 
@@ -53,11 +53,15 @@ FIGURES = (
 
 @dataclass(frozen=True)
 class Quality:
-    """`recipe` is the same for scans that were mapped with the same settings and version."""
+    """`recipe` is the same for scans that were mapped with the same settings and version.
+
+    `measures` are what the result's tables give to the cohort's, by column.
+    """
 
     figures: Mapping[str, float]
     warnings: tuple[str, ...]
     recipe: int = 0
+    measures: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -90,12 +94,16 @@ class Ranked:
         return self.doubts if self.has_common_settings else (*self.doubts, _OTHER_SETTINGS)
 
 
-def measure_quality(maps: ScanMaps, assessment: Assessment) -> Quality:
-    checked = {check.name: check.value for check in assessment.checks}
+def measure_quality(result: Result) -> Quality:
+    checked, mask = {c.name: c.value for c in result.verdict.checks}, result.maps["mask"]
     figures = {figure.name: checked[figure.check] for figure in FIGURES if figure.check}
-    figures["mask_volume"] = float(maps.mask.data.sum() * maps.mask.grid.voxel_volume / 1000)
-    figures["field_strength"] = maps.field_strength
-    return Quality(figures, assessment.warnings)
+    figures["mask_volume"] = float(mask.data.sum() * mask.grid.voxel_volume / 1000)
+    figures["field_strength"] = result.scan.field_strength
+    measures: dict[str, float] = {}
+    for name, rows in result.tables.items():
+        if entries := TABLES[name].cohort:
+            measures |= entries(rows)
+    return Quality(figures, result.verdict.warnings, measures=measures)
 
 
 def rank_scans(rows: Sequence[Row]) -> list[Ranked]:

@@ -39,6 +39,7 @@ def write_scan_record(
         "Inputs": inputs,
         "OutputBytes": sizes,
         "Figures": quality.figures,
+        "Measures": quality.measures,
         "Warnings": quality.warnings,
     }
     write_record(path, content, FORMAT, FORMAT_VERSION)
@@ -94,7 +95,8 @@ def _is_unchanged(path: Path, stored: Mapping[str, Any]) -> bool:
 def _quality(stored: Mapping[str, Any]) -> Quality:
     figures = {figure.name: float(stored["Figures"][figure.name]) for figure in FIGURES}
     recipe = json.dumps([stored["SoftwareVersion"], stored["Settings"]], sort_keys=True)
-    return Quality(figures, tuple(map(str, stored["Warnings"])), hash(recipe))
+    measures = {name: float(value) for name, value in stored.get("Measures", {}).items()}
+    return Quality(figures, tuple(map(str, stored["Warnings"])), hash(recipe), measures)
 
 
 def _settings(task: Task) -> Any:

@@ -18,7 +18,7 @@ from qsmkit.cohort.record import RECORD, recorded_quality
 from qsmkit.cohort.table import cohort_table, column_descriptions
 from qsmkit.cohort.task import Outcome, Task
 from qsmkit.core.machine.threads import thread_count
-from qsmkit.report.wording import counted
+from qsmkit.dipolelets.wording import counted
 
 _TABLE_EVERY_SECONDS = 30
 _LOG = logging.getLogger(__name__)
@@ -74,6 +74,6 @@ def _settle(batch: Batch, derivatives: Derivatives, task: Task, outcome: Outcome
 
 
 def _write_summary(derivatives: Derivatives, rows: Sequence[Row]) -> None:
-    derivatives.write(COLUMNS, column_descriptions())
+    derivatives.write(COLUMNS, column_descriptions(rows))
     derivatives.write(TABLE, cohort_table(rows))
     derivatives.write(PAGE, cohort_page(rows))

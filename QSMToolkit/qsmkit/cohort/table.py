@@ -33,12 +33,13 @@ _COLUMNS = {
 
 def cohort_table(rows: Sequence[Row]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, _ABSENT, delimiter="\t", lineterminator="\n")
+    writer = csv.DictWriter(text, _columns(rows), _ABSENT, delimiter="\t", lineterminator="\n")
     writer.writeheader()
     for scan in rank_scans(rows):
         chimap = result_files(scan.place)["chi.nii.gz"].as_posix()
         cells = _texts(scan.place, status=DONE, chimap=chimap, remarks=" ".join(scan.remarks))
-        cells |= {name: f"{value:.4g}" for name, value in scan.quality.figures.items()}
+        numbers = {**scan.quality.figures, **scan.quality.measures}
+        cells |= {inert(name): f"{value:.4g}" for name, value in numbers.items()}
         writer.writerow(cells | {"rank": scan.rank, "doubts": len(scan.doubts)})
     for row in rows:
         if row.status != DONE:
@@ -46,8 +47,14 @@ def cohort_table(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def column_descriptions() -> str:
-    return record_text(_COLUMNS, FORMAT, FORMAT_VERSION)
+def column_descriptions(rows: Sequence[Row]) -> str:
+    return record_text(_columns(rows), FORMAT, FORMAT_VERSION)
+
+
+def _columns(rows: Sequence[Row]) -> dict[str, dict[str, str]]:
+    """Measures come last, so that the other columns keep their places."""
+    names = (name for row in rows if row.quality for name in row.quality.measures)
+    return _COLUMNS | {inert(name): {"Description": name.replace("_", " ")} for name in names}
 
 
 def _texts(place: Place, **others: str) -> dict[str, str]:

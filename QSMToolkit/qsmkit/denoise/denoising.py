@@ -14,6 +14,7 @@ from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.scan import Scan
 from qsmkit.core.numerics.box import Block
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.denoise import checks
 from qsmkit.denoise.blocks import whole
@@ -31,6 +32,7 @@ def denoising_methods() -> dict[str, Method]:
     return methods_in(_METHODS)
 
 
+@accepts_images
 def denoise_scan(
     scan: Scan,
     method: str = DEFAULT_METHOD,
@@ -49,6 +51,7 @@ def denoise_scan(
     return cast(Denoised, _denoise(scan, blocks, method, noise, progress, parameters)[0])
 
 
+@accepts_images
 def denoise_magnitude(
     magnitude: Volume,
     method: str = DEFAULT_METHOD,

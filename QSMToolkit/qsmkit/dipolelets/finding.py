@@ -8,11 +8,13 @@ from dataclasses import replace
 from qsmkit.core.base.progress import Progress, silent
 from qsmkit.core.mri.cropping import cropped_field, embedded_in
 from qsmkit.core.mri.localfield import LocalField
+from qsmkit.core.space.images import accepts_images
 from qsmkit.dipolelets.scaled import locate_at_size
 from qsmkit.dipolelets.sources import SourceMap, SourceSettings
 from qsmkit.dipolelets.windows import Band, BandSettings
 
 
+@accepts_images
 def find_sources(
     scan: LocalField,
     settings: SourceSettings | None = None,

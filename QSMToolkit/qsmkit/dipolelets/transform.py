@@ -12,6 +12,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.machine.threads import in_slabs
 from qsmkit.core.numerics.fft import RealFft
 from qsmkit.core.numerics.kspace import dipole_kernel, squared_frequency
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.windows import (
     LARGEST_KERNEL_VALUE,
@@ -36,6 +37,7 @@ class Dipolelets:
     also after `settings` is replaced. Boundaries are periodic.
     """
 
+    @accepts_images
     def __init__(self, volume: Volume, settings: BandSettings | None = None) -> None:
         if volume.data.ndim != 3:
             raise InputError(volume.name, "it is not a 3D volume", "Choose one 3D volume")

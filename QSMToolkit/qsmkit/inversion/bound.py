@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.mri.localfield import three_dimensional
 from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Grid, Volume, describe_shape
 from qsmkit.inversion.edges import find_edges
 
@@ -42,6 +43,7 @@ class ErrorBound:
         return 2 * (self.largest / self.r1 + 1) / self.r2 if self.r1 else math.inf
 
 
+@accepts_images
 def medi_error_bound(magnitude: Volume, zeros: float = 0.9) -> ErrorBound:
     """Eq. 5 to 7 of the MEDI paper for W = 1, with about `zeros` edges per voxel, out of 3.
 

@@ -16,6 +16,7 @@ from qsmkit.core.mri.cropping import cropped_field, embedded_in
 from qsmkit.core.mri.localfield import LocalField
 from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.core.numerics.box import Box
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import upright
 from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Array, Volume
@@ -51,6 +52,7 @@ def inversion_method(name: str) -> Method:
     return method_named(_METHODS, name)
 
 
+@accepts_images
 def invert(
     scan: LocalField,
     method: str = DEFAULT_METHOD,

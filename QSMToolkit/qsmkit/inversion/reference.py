@@ -61,11 +61,11 @@ def region_on_grid(region: Volume, label: int, mask: Volume, notices: list[str])
     if not chosen.any():
         what = f"no voxel has the label {label}" if label else "the reference region is empty"
         raise InputError(region.name, what, remedy)
-    own: list[str] = []
-    inside = mask_on_grid(region.with_data(chosen), mask.grid, own) & mask.data
+    inside = (
+        mask_on_grid(region.with_data(chosen), mask.grid, notices, "reference region") & mask.data
+    )
     if not inside.any():
         raise InputError(region.name, "the reference region lies outside the brain mask", remedy)
-    notices += [type(notice)(notice.replace("The mask", "The reference region")) for notice in own]
     return np.asarray(inside)
 
 

@@ -12,6 +12,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.localfield import LocalField
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.inversion.choice import corner
@@ -66,6 +67,7 @@ class Tuner:
     `exclude` is as for `invert`. A solve that was cancelled or refused leaves it usable.
     """
 
+    @accepts_images
     def __init__(self, scan: LocalField, exclude: Volume | None = None) -> None:
         self._scan = scan
         self._box, self._problem = pose(scan, exclude)

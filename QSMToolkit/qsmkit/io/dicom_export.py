@@ -22,6 +22,7 @@ from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import is_dicom, quiet_pydicom, read_dicom_header, write_dicom_file
 from qsmkit.io.outputs import protect_inputs, staged_outputs
+from qsmkit.io.quantities import CHI_IN_PPM, Quantity
 
 MANUFACTURER = "QSM Toolkit"
 _SLICE_NAME = re.compile(r"[a-z0-9]+_\d{4,}\.dcm")
@@ -43,37 +44,7 @@ _COPIED_IF_PRESENT = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Quantity:
-    """What a series shows. `per_unit` of its `unit` make one of the map's own, and `ucum` codes it.
-
-    `label` is a DICOM code string. `step` is the finest difference that is stored, in `unit`.
-    """
-
-    stem: str
-    label: str
-    title: str
-    meaning: str
-    unit: str
-    ucum: str
-    per_unit: float = 1.0
-    step: float = 1.0
-
-    @property
-    def caption(self) -> str:
-        return f"{self.title} ({self.unit})"
-
-
-_CHI = {"stem": "chi", "label": "QSM", "title": "QSM", "meaning": "Magnetic susceptibility"}
-_CHI_IN_PPM = Quantity(**_CHI, unit="ppm", ucum="[ppm]", per_unit=1, step=1e-4)
 _WINDOW_PPM = (-0.15, 0.15)
-# Viewers round rescaled values to whole numbers, or do not rescale MR images at all.
-FOR_VIEWERS = {
-    "chi": Quantity(**_CHI, unit="ppb", ucum="[ppb]", per_unit=1000, step=1),
-    "r2star": Quantity(
-        stem="r2star", label="R2STAR", title="R2star", meaning="R2* rate", unit="1/s", ucum="/s"
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -118,7 +89,7 @@ def write_dicom_series(
         dataset.SeriesDescription = description.replace("\\", "/")[:_LONGEST_DESCRIPTION]
         dataset.DerivationDescription = "Quantitative susceptibility map in ppm, for research"
         dataset.VOILUTFunction = "LINEAR_EXACT"  # The plain function forbids widths below 1.
-        return _write(Series(_CHI_IN_PPM, chi, _WINDOW_PPM), dataset, source, folder, progress)
+        return _write(Series(CHI_IN_PPM, chi, _WINDOW_PPM), dataset, source, folder, progress)
 
 
 def write_for_viewers(
@@ -126,11 +97,10 @@ def write_for_viewers(
 ) -> None:
     """A series of whole numbers with a plain window for each map, all in one study."""
     with quiet_pydicom():
-        study, known = _study(source), list(FOR_VIEWERS.values())
+        study = _study(source)
         for index, series in enumerate(maps):
             dataset, quantity = copy.deepcopy(study), series.quantity
-            place = known.index(quantity) if quantity in known else index
-            dataset.SeriesNumber += (place + 1) * _SERIES_NUMBER_OFFSET
+            dataset.SeriesNumber += (quantity.number or index + 1) * _SERIES_NUMBER_OFFSET
             dataset.SeriesDescription = series.description or quantity.caption
             dataset.WindowCenterWidthExplanation = quantity.caption
             statement = f"{quantity.meaning} in {quantity.unit}, for research"

@@ -30,12 +30,16 @@ _BYTES_PER_VOXEL = 12
 
 def read_nifti(path: Path) -> Volume:
     with _opened(path) as image:
-        _require_scalar(path, image)
-        require_memory(path, image.shape, _BYTES_PER_VOXEL)
-        with np.errstate(over="ignore"):  # What overflows is dropped later, with the NaNs.
-            data = image.get_fdata(dtype=np.float32, caching="unchanged")
+        return nibabel_volume(image, str(path))
+
+
+def nibabel_volume(image: Any, name: str) -> Volume:
+    _require_scalar(name, image)
+    require_memory(name, image.shape, _BYTES_PER_VOXEL)
+    with np.errstate(over="ignore"):  # What overflows is dropped later, with the NaNs.
+        data = image.get_fdata(dtype=np.float32, caching="unchanged")
     affine, b0_direction, notices = _geometry(image)
-    return Volume(data, affine, b0_direction=b0_direction, name=str(path), notices=notices)
+    return Volume(data, affine, b0_direction=b0_direction, name=name, notices=notices)
 
 
 def read_nifti_header(path: Path) -> Volume:
@@ -101,7 +105,7 @@ class _Packer(io.RawIOBase):
             self._file.write(self._packer.flush())
 
 
-def _require_scalar(path: Path, image: Any, kinds: str = "iuf") -> None:
+def _require_scalar(path: Path | str, image: Any, kinds: str = "iuf") -> None:
     if image.get_data_dtype().kind not in kinds:
         raise InputError(path, "its voxels are complex or colour values", "Give a scalar image")
 
@@ -167,7 +171,7 @@ def _geometry(image: Any) -> tuple[Array, Vector, tuple[str, ...]]:
     """Position comes from the sform, as in Slicer, and B0 from the form in scanner space."""
     header = image.header
     if not hasattr(header, "get_sform"):  # Analyze 7.5, which only SPM's .mat file places.
-        return image.affine, SCANNER_B0, () if image.extra["has_mat"] else (NO_POSITION,)
+        return image.affine, SCANNER_B0, () if image.extra.get("has_mat", True) else (NO_POSITION,)
     (sform, sform_code), (qform, qform_code) = header.get_sform(True), header.get_qform(True)
     b0_direction, notices = SCANNER_B0, []
     if sform_code and not (qform_code and not np.any(sform[:3, :3])):

@@ -18,10 +18,13 @@ _BYTES_PER_VOXEL = 16
 def read_nrrd(path: Path, *, may_be_complex: bool = False) -> Volume:
     reader = _opened(path)
     require_memory(path, (*reader.GetSize(), reader.GetNumberOfComponents()), _BYTES_PER_VOXEL)
-    image = reader.Execute()
+    return itk_volume(reader.Execute(), str(path), may_be_complex=may_be_complex)
+
+
+def itk_volume(image: Any, name: str, *, may_be_complex: bool = False) -> Volume:
     data = sitk.GetArrayViewFromImage(image)
     if np.iscomplexobj(data) and not may_be_complex:
-        raise InputError(path, "its voxels are complex values", "Give a scalar image")
+        raise InputError(name, "its voxels are complex values", "Give a scalar image")
 
     dimension = image.GetDimension()
     data = data.transpose(*reversed(range(dimension)), *range(dimension, data.ndim))
@@ -29,7 +32,7 @@ def read_nrrd(path: Path, *, may_be_complex: bool = False) -> Volume:
         data = np.expand_dims(data, tuple(range(dimension, 3)))
     with np.errstate(over="ignore"):
         kind = np.complex64 if np.iscomplexobj(data) else np.float32
-        return Volume(data.astype(kind), _affine(image), name=str(path))
+        return Volume(data.astype(kind), _affine(image), name=name)
 
 
 def read_nrrd_header(path: Path) -> Volume:

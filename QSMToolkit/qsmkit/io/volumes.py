@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qsmkit.core.base.errors import InputError, unreadable
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.nifti import read_nifti, read_nifti_header, read_nifti_stored, write_nifti
 from qsmkit.io.outputs import staged_outputs
@@ -75,6 +76,7 @@ def _reading(path: Path) -> Iterator[bool]:
         ) from error
 
 
+@accepts_images
 def write_volume(volume: Volume, path: str | os.PathLike[str]) -> None:
     """Write .nii, .nii.gz or .nrrd. The file appears whole or not at all."""
     path = Path(path)

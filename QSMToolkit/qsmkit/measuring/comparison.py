@@ -14,14 +14,16 @@ from qsmkit import metrics
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.progress import Progress, silent
 from qsmkit.core.machine.memory import require_memory
-from qsmkit.core.mri.localfield import mask_on_grid, three_dimensional
+from qsmkit.core.mri.localfield import has_value, mask_on_grid, three_dimensional
 from qsmkit.core.numerics.box import Box
 from qsmkit.core.numerics.kspace import simulate_field
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.placement import placed
 from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Array, Volume, describe_shape
 from qsmkit.dipolelets.nearcone import fine_detail, measure_near_cone
 from qsmkit.dipolelets.windows import BandSettings
+from qsmkit.measuring.regions import Regions
 
 _SCORES: dict[str, Callable[[Array, Array, Array], float]] = {
     "NRMSE (%)": metrics.nrmse,
@@ -34,8 +36,6 @@ _SCORES: dict[str, Callable[[Array, Array, Array], float]] = {
 }
 _MARGIN_MM = 8.0
 _BYTES_PER_VOXEL = 80
-_LARGEST_VALUE = 1e12
-_MOST_REGIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Comparison:
     `notices` say what was resampled or left out.
     """
 
+    @accepts_images
     def __init__(
         self,
         maps: Sequence[Volume],
@@ -75,9 +76,7 @@ class Comparison:
         mask = placed(mask, self._target, "mask", self._notices)
         regions = regions and placed(regions, self._target, "label map", self._notices)
         self._titles = _titles(region_names or {})
-        mask_on = mask_on_grid(mask, grid, self._notices)
-        self._notices = [notice.replace("the field's", "the maps'") for notice in self._notices]
-        self._inside = mask_on.copy()
+        self._inside = mask_on_grid(mask, grid, self._notices, target="the maps'").copy()
 
         aligned = [self._aligned(volume) for volume in maps]
         reference, field = (volume and self._aligned(volume) for volume in (reference, field))
@@ -166,7 +165,7 @@ class Comparison:
         """The volume on the common grid. Voxels at which it has no value leave the mask."""
         volume, grid = three_dimensional(volume), self._target.grid
         self._notices += [f"{volume.name}: {notice}" for notice in volume.notices]
-        known = np.abs(volume.data) < np.float32(_LARGEST_VALUE)
+        known = has_value(volume.data)
         data: Array = np.where(known, volume.data, 0).astype(np.float32)
         if not volume.grid.matches(grid):
             # Dividing by the coverage keeps the values at the volume's rim from fading.
@@ -190,17 +189,11 @@ class Comparison:
 
     def _aligned_labels(self, regions: Volume) -> Array:
         """The label of each voxel of the mask."""
-        regions = three_dimensional(regions)
-        values = np.nan_to_num(regions.data.astype(np.float64), posinf=0, neginf=0)
+        layer = Regions(regions)
+        layer.listed()  # Refuses what is no label map.
         if not regions.grid.matches(self._target.grid):
-            values = resample(regions.with_data(values), self._target.grid, nearest=True)
             self._note_resampled(regions)
-        values = np.clip(values[self._inside], 0, 2**53)
-        labels = np.rint(values).astype(np.int64)
-        if np.abs(values - labels).max() > 0.01 or len(np.unique(labels)) > _MOST_REGIONS:
-            raise InputError(
-                regions.name, "it is not a label map", "Give one whole number for each region"
-            )
+        labels = np.maximum(layer.on_grid(self._target.grid)[self._inside], 0)
         if not labels.any():
             raise InputError(
                 regions.name, "no region lies inside the mask", "Give labels of the same scan"

@@ -12,10 +12,11 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.mri.localfield import three_dimensional
 from qsmkit.core.space.placement import require_position
 from qsmkit.core.space.resample import resample
-from qsmkit.core.space.volume import Array, Grid, Volume
+from qsmkit.core.space.volume import Array, Grid, Vector, Volume
 
 WHOLE_BRAIN = "Whole brain"
 _MOST_LABELS = 5000
+_CENTRE_SAMPLES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Regions:
         return data.astype(np.int32)
 
     def _not_labels(self) -> InputError:
-        cause = "its values are not those of a label map"
+        cause = "it is not a label map"
         return InputError(self.labels.name, cause, "Give one whole number for each region")
 
 
@@ -56,7 +57,8 @@ class Regions:
 class RegionStatistics:
     """Over a region's voxels in the mask. χ is in ppm, and R2* in 1/s; None where there is none.
 
-    `coverage` is the share of the region's volume that lies in the mask.
+    `coverage` is the share of the region's volume that lies in the mask, and `position` (RAS mm)
+    that of the voxel nearest to its centre.
     """
 
     name: str
@@ -67,6 +69,7 @@ class RegionStatistics:
     sd: float | None = None
     median: float | None = None
     r2star: float | None = None
+    position: Vector | None = None
 
 
 def measure_regions(
@@ -75,6 +78,14 @@ def measure_regions(
     """The whole brain, then each region. The maps and the mask share one grid."""
     inside, grid = mask.data > 0, chi.grid
     values, rates = chi.data[inside], None if r2star is None else r2star.data[inside]
+
+    voxels = np.flatnonzero(inside)
+
+    def centre(rows: Array) -> Vector:
+        sample = voxels[rows[:: 1 + len(rows) // _CENTRE_SAMPLES]]
+        points = grid.to_ras(np.transpose(np.unravel_index(sample, inside.shape)))
+        r, a, s = points[np.square(points - points.mean(axis=0)).sum(axis=1).argmin()].tolist()
+        return r, a, s
 
     def measure(name: str, rows: Array, drawn_mm3: float) -> RegionStatistics:
         volume = len(rows) * grid.voxel_volume
@@ -90,6 +101,7 @@ def measure_regions(
             sd=float(own.std()),
             median=float(np.median(own)),
             r2star=None if rates is None else float(rates[rows].mean(dtype=np.float64)),
+            position=centre(rows),
         )
 
     table = [measure(WHOLE_BRAIN, np.arange(len(values)), len(values) * grid.voxel_volume)]

@@ -1,11 +1,11 @@
-"""Reading a job's files: the scan with its mask, reference region and named regions."""
+"""Reading a job's files: the scan, and the user's edits."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,17 +25,22 @@ from qsmkit.io.scans.field_maps import NEEDS_MASK
 from qsmkit.io.scans.reading import read_checked_scan
 from qsmkit.io.volumes import read_volume
 from qsmkit.measuring.regions import Regions
-from qsmkit.pipeline.job import LABEL_TABLE, VOLUME_INPUTS, Job
+from qsmkit.pipeline.job import EXCLUDED, LABEL_TABLE, Job
+from qsmkit.result.edits import Edits
 
-_TITLES = {"mask": "mask", "reference_region": "reference region", "regions": "label map"}
+_TITLES = {
+    "mask": "mask",
+    "reference_region": "reference region",
+    "regions": "label map",
+    EXCLUDED: "mask of excluded spots",
+}
 
 
 class Inputs(NamedTuple):
-    """`volumes` are named by `VOLUME_INPUTS`. `found` says which of a folder's scans was taken."""
+    """`found` says which of a folder's scans was taken."""
 
     scan: Scan
-    volumes: dict[str, Volume]
-    regions: list[Regions]
+    edits: Edits
     found: list[str]
 
 
@@ -47,29 +52,43 @@ def read_inputs(
     `dicom` says whether the map is to be written as DICOM; None means if the scan is. `is_whole`
     marks files that nobody picked, so that a gap in their echoes is refused.
     """
+    job, edits, notices = _with_files_read(job), Edits(), list[str]()
     assert job.scan is not None
-    notices: list[str] = []
-    volumes = {role: read_volume(job.files[role]) for role in VOLUME_INPUTS if role in job.files}
-    names = {}
-    if "regions" in volumes:
-        Regions(volumes["regions"]).listed()  # Refuses what is no label map.
-        names = label_names(job.files["regions"], job.files.get(LABEL_TABLE), notices)
 
     def check(blank: Volume) -> None:
+        nonlocal edits, notices
         require_combinable(blank)
         if dicom or (dicom is None and is_dicom(Path(blank.name))):
             _require_right_angles(blank)
-        label = job.settings["reference"].settings.to_dict()["label"]
-        volumes.update(_on_scan(volumes, blank, notices, label))
+        edits, notices = read_edits(job, blank)
 
     scan, found = read_checked_scan(job.scan, check, progress, is_whole=is_whole)
     if NEEDS_MASK in scan.notices:
-        if "mask" not in volumes:
+        if edits.mask is None:
             cause = "there is no magnitude in which to find the brain"
             raise InputError(scan.phase.name, cause, "Add --magnitude or --mask")
         scan = replace(scan, notices=tuple(Note(n) if n == NEEDS_MASK else n for n in scan.notices))
-    regions = [Regions(volumes["regions"], names)] if "regions" in volumes else []
-    return Inputs(replace(scan, notices=(*scan.notices, *notices)), volumes, regions, found)
+    return Inputs(replace(scan, notices=(*scan.notices, *notices)), edits, found)
+
+
+def read_edits(job: Job, scan: Volume) -> tuple[Edits, list[str]]:
+    """With the notices of their reading. Of `scan`, only the header counts."""
+    notices: list[str] = []
+    label = job.settings["reference"].settings.to_dict()["label"]
+    found: dict[str, Any] = _on_scan(_with_files_read(job).volumes, scan, notices, label)
+    if "regions" in found:
+        path = job.files.get("regions")
+        names = label_names(path, job.files.get(LABEL_TABLE), notices) if path else {}
+        found["regions"] = (Regions(found["regions"], names),)
+    return Edits(**found, files=job.files), notices
+
+
+def _with_files_read(job: Job) -> Job:
+    unread = (role for role in _TITLES if role in job.files and role not in job.volumes)
+    volumes = {**job.volumes, **{role: read_volume(job.files[role]) for role in unread}}
+    if "regions" in volumes:
+        Regions(volumes["regions"]).listed()  # Refuses what is no label map.
+    return replace(job, volumes=volumes)
 
 
 def _require_right_angles(blank: Volume) -> None:

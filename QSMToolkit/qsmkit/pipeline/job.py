@@ -9,17 +9,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import ndimage
+
 from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.volume import Volume
+from qsmkit.io.inline import from_entry, to_entry
 from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import COMPONENTS
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.io.sidecar import write_record
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.result.result import Result
+from qsmkit.result.settings import RunSettings
+from qsmkit.steps import OUTPUT_NAMES, REPORT, output_names
 
 SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
-FORMAT_VERSION = 1
+_VERSIONS = {SETTINGS_FORMAT: 1, PROVENANCE_FORMAT: 2}
 VOLUME_INPUTS = ("mask", "reference_region", "regions")
-LABEL_TABLE = "label_table"
+LABEL_TABLE, EXCLUDED = "label_table", "excluded"
 _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 
 
@@ -27,12 +34,15 @@ _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 class Job:
     """`scan` is None for a scan that came from a scene.
 
-    `files` are named by `VOLUME_INPUTS` and `LABEL_TABLE`.
+    `files` are named by the fields of `Edits` and by `LABEL_TABLE`. `volumes` are edits that have
+    no file. `outputs` limits the work.
     `fingerprints` are those of the scan and of each volume that an earlier run was given.
     """
 
     scan: ScanRequest | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
+    volumes: Mapping[str, Volume] = field(default_factory=dict)
+    outputs: tuple[str, ...] = OUTPUT_NAMES
     settings: RunSettings = field(default_factory=RunSettings)
     fingerprints: Mapping[str, str] = field(default_factory=dict)
 
@@ -42,24 +52,43 @@ def with_import_settings(request: ScanRequest, settings: RunSettings) -> ScanReq
 
 
 def write_settings(settings: RunSettings, path: Path) -> None:
-    write_record(path, {"Steps": settings.to_dict()}, SETTINGS_FORMAT, FORMAT_VERSION)
+    write_record(path, {"Steps": settings.to_dict()}, SETTINGS_FORMAT, _VERSIONS[SETTINGS_FORMAT])
 
 
-def write_provenance(job: Job, results: Mapping[str, Any], path: Path, home: Path) -> None:
+def write_provenance(
+    result: Result, scan_entries: Mapping[str, Any], path: Path, home: Path
+) -> None:
     """Paths are stored relative to `home`, the file's final folder, so that a study can move."""
-    relative = partial(relative_path, home=home)
-    scan = job.scan and job.scan.to_dict()
+    relative, edits = partial(relative_path, home=home), result.edits
+    scan = result.scan.request and result.scan.request.to_dict()
     if scan:
         del scan["settings"]
         scan["folder"] = scan["folder"] and relative(scan["folder"])
         scan |= {name: [relative(file) for file in scan[name]] for name in COMPONENTS}
     content = {
         "Scan": scan,
-        "Files": {role: relative(file) for role, file in job.files.items()},
-        "Fingerprints": job.fingerprints,
-        "Steps": job.settings.to_dict(),
+        "Files": {role: relative(file) for role, file in edits.files.items() if role != EXCLUDED},
+        "Fingerprints": {"scan": result.scan.fingerprint, **edits.fingerprints()},
+        "Steps": result.settings.to_dict(),
+        "Outputs": None if {*OUTPUT_NAMES} - {*result.outputs} <= {REPORT} else result.outputs,
+        "ExcludedSpots": edits.excluded and _spots(edits.excluded),
+        **scan_entries,
+        "Reference": result.facts("reference"),
+        "InversionFigures": result.facts("inversion"),
+        "Verdict": result.verdict.summary,
+        "Warnings": result.verdict.warnings,
+        "Notes": result.notes,
     }
-    write_record(path, content | dict(results), PROVENANCE_FORMAT, FORMAT_VERSION)
+    write_record(path, content, PROVENANCE_FORMAT, _VERSIONS[PROVENANCE_FORMAT])
+
+
+def _spots(excluded: Volume) -> dict[str, Any]:
+    """The voxels are for a repeat, and the centres (RAS mm) for readers."""
+    chosen = excluded.data > 0
+    labels, count = ndimage.label(chosen)
+    centres = np.reshape(ndimage.center_of_mass(chosen, labels, range(1, count + 1)), (-1, 3))
+    listed = [", ".join(f"{x:.1f}" for x in centre) for centre in excluded.grid.to_ras(centres)]
+    return {"Centres": listed, **to_entry(excluded.with_data(chosen))}
 
 
 def relative_path(target: Path | str, home: Path) -> str:
@@ -77,15 +106,17 @@ def read_job(path: Path) -> Job:
     if stored.get("Format") not in (SETTINGS_FORMAT, PROVENANCE_FORMAT):
         raise InputError(path, "it holds no settings of QSM Toolkit", _REMEDY)
     try:
-        if float(stored["FormatVersion"]) > FORMAT_VERSION:
+        if float(stored["FormatVersion"]) > _VERSIONS[stored["Format"]]:
             raise InputError("its format", "it comes from a newer QSM Toolkit", "Update to use it")
-        scan, home = stored.get("Scan"), path.parent
+        scan, spots, home = stored.get("Scan"), stored.get("ExcludedSpots"), path.parent
         if scan:
             scan["folder"] = scan["folder"] and home / scan["folder"]
             scan |= {name: [home / file for file in scan[name]] for name in COMPONENTS}
         return Job(
             scan=ScanRequest.from_dict(scan) if scan else None,
             files={role: home / file for role, file in stored.get("Files", {}).items()},
+            volumes={EXCLUDED: from_entry(spots, "The excluded spots")} if spots else {},
+            outputs=output_names(stored.get("Outputs")),
             settings=RunSettings.from_dict(stored["Steps"]),
             fingerprints=dict(stored.get("Fingerprints", {})),
         )

@@ -12,10 +12,12 @@ from qsmkit.core.base.notices import Note, warnings_among
 from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.mri.localfield import LocalField, prepare_field
 from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.pipeline.run import Pipeline
-from qsmkit.pipeline.settings import RunSettings
+from qsmkit.result.edits import Edits
+from qsmkit.result.settings import RunSettings
 from qsmkit.sti.orientations import Orientations, moved, prepare_orientations
 from qsmkit.sti.spread import Spread
 
@@ -25,6 +27,7 @@ _LEAST_TURN_DEGREES = 2.0
 _SAME_PLACE_MM = 0.4
 
 
+@accepts_images
 def register_orientations(
     positions: Sequence[Scan | LocalField | Volume],
     mask: Volume | None = None,
@@ -96,11 +99,19 @@ class Aligner:
         return replace(found, matches=tuple(self._matches), csf=self._csf, notices=tuple(notices))
 
     def _field_of(self, scan: Scan, mask: Volume | None, progress: Progress) -> LocalField:
-        field, r2star = Pipeline(scan).local_field(self._settings, mask, progress)
+        wanted = ("localfield", "r2star")
+        made = Pipeline(scan).unjudged(self._settings, Edits(mask=mask), wanted, progress)
+        maps, r2star = made.maps, made.maps.get("r2star")
+        field = LocalField(
+            field=replace(maps["localfield"], name=scan.phase.name),
+            mask=maps["mask"],
+            magnitude=maps["magnitude"],
+            notices=made.verdict.warnings,
+        )
         if self._first is None and r2star is not None:
             fluid = (r2star.data < _CSF_DECAY) & field.mask.data
             self._csf = r2star.with_data(fluid) if fluid.any() else None
-        return replace(field, field=replace(field.field, name=scan.phase.name))
+        return field
 
 
 def _registered(first: LocalField, other: LocalField) -> tuple[Volume, float]:

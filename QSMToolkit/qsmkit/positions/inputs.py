@@ -14,8 +14,8 @@ from qsmkit.core.mri.localfield import prepare_field
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.pipeline.job import with_import_settings
-from qsmkit.pipeline.settings import RunSettings
 from qsmkit.positions.aligning import Aligner
+from qsmkit.result.settings import RunSettings
 from qsmkit.sti.orientations import Orientations, checked_directions, prepare_orientations, separate
 from qsmkit.sti.spread import Spread
 

@@ -13,6 +13,7 @@ from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.localfield import mask_on_grid
 from qsmkit.core.mri.units import check_acquisition
 from qsmkit.core.numerics.box import Block, bounding_box
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume, describe_shape
 from qsmkit.denoise import checks, rician
 from qsmkit.denoise.blocks import share_out, tiles
@@ -45,6 +46,7 @@ class Relaxation:
     notices: tuple[str, ...] = ()
 
 
+@accepts_images
 def fit_relaxation(
     magnitude: Volume,
     echo_times: Sequence[float],

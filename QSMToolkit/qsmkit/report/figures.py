@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.sources import PHASE_ERROR, TRUE_SOURCE, Source
 from qsmkit.dipolelets.windows import Band, BandSettings
-from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section, symmetric_limit
-from qsmkit.report.wording import angle_name, scale_name
+from qsmkit.dipolelets.wording import angle_name, scale_name
+from qsmkit.engine.windows import CHI_LIMIT_PPM, symmetric_limit
+from qsmkit.report.sections import PLANES, extent_of, section
 
 _PIXELS = 300
 _INCHES = 2.9

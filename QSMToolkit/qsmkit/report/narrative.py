@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from qsmkit._version import __version__
+from qsmkit.engine.step import OFF
 from qsmkit.io.echo_times import describe_echo_times
-from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.pipeline.steps import OFF
 from qsmkit.report.acquisition import scanner_name, sequence_phrases
+from qsmkit.result.result import Result
+from qsmkit.steps import ORDER, STEPS
 
 _CONSENSUS = "QSM Consensus Organization Committee. Magn Reson Med 2024, doi:10.1002/mrm.30006"
 _COILS = "Eckstein K, et al. Magn Reson Med 2018;79:2996"
@@ -18,7 +19,7 @@ _DATA = {
 }
 
 
-def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
+def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     """The text, and the works that its numbers in brackets refer to."""
     works: list[str] = []
 
@@ -30,20 +31,22 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
         return f"{phrase} [{works.index(citation) + 1}]"
 
     def method(step: str) -> str:
-        chosen = maps.settings[step].method
+        chosen = result.settings[step].method
         return cited(chosen.phrase or chosen.name, chosen.citation)
 
-    reference, measured = maps.reference, maps.acquisition.measured
+    reference, measured = result.reference, result.scan.acquisition.measured
     sentences = [
-        f"{_DATA[measured]} ({_protocol(maps)}) were processed with QSM Toolkit {__version__}, "
+        f"{_DATA[measured]} ({_protocol(result)}) were processed with QSM Toolkit {__version__}, "
         f"whose default steps follow the {cited('ISMRM consensus', _CONSENSUS)}."
     ]
-    if maps.is_denoised:
+    if result.facts("denoise").get("is_denoised"):
         sentences.append(f"The complex echoes were denoised by {method('denoise')}.")
-    if maps.coils > 1:
-        sentences.append(f"{maps.coils} coils were combined by {cited('MCPC-3D-S', _COILS)}.")
-    origin = "supplied" if maps.has_own_mask else f"made by {method('mask')}"
-    is_refined = maps.settings["refinement"].method.name != OFF
+    if result.scan.coils > 1:
+        sentences.append(
+            f"{result.scan.coils} coils were combined by {cited('MCPC-3D-S', _COILS)}."
+        )
+    origin = "supplied" if result.edits.mask else f"made by {method('mask')}"
+    is_refined = result.settings["refinement"].method.name != OFF
     sentences.append(f"The brain mask was {origin}{', and refined by phase quality' * is_refined}.")
     if measured == "total field":
         sentences.append("The total field was supplied, and not fitted to echoes.")
@@ -54,7 +57,7 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
         )
     else:
         sentences.append(f"The phase was unwrapped by {method('field')}.")
-    if measured == "echoes" and len(maps.echo_times) > 1:
+    if measured == "echoes" and len(result.scan.echo_times) > 1:
         fit = cited("a nonlinear complex fit", _COMPLEX_FIT)
         sentences.append(f"The field and the phase offset were found by {fit} over the echoes.")
     sentences += [
@@ -67,19 +70,24 @@ def methods_paragraph(maps: ScanMaps) -> tuple[str, list[str]]:
             f"Relative to the whole brain's mean, that region lay at {reference.offset:.4f} ppm "
             f"(SD {reference.spread:.4f} ppm)."
         )
-    if maps.r2star is not None:
-        sentences.append("R2* was fitted to the decay of the magnitude.")
+    if (excluded := result.edits.excluded) is not None:
+        count = int((excluded.data > 0).sum())
+        sentences.append(f"The user chose where the field was ignored ({count} voxels).")
+    for step in ORDER:
+        if step.account and any(one.name in {*result.maps, *result.tables} for one in step.outputs):
+            is_named = "{method}" in step.account and step.name in STEPS
+            sentences.append(step.account.format(method=is_named and method(step.name)))
     return " ".join(sentences), works
 
 
-def _protocol(maps: ScanMaps) -> str:
-    grid, acquisition = maps.chi.grid, maps.acquisition
+def _protocol(result: Result) -> str:
+    grid, acquisition = result.maps["chi"].grid, result.scan.acquisition
     voxel = " × ".join(f"{size:.3g}" for size in grid.voxel_size)
     parts = [
         scanner_name(acquisition),
-        f"{maps.field_strength:.4g} T",
+        f"{result.scan.field_strength:.4g} T",
         f"{' × '.join(map(str, grid.shape))} voxels of {voxel} mm",
-        f"TE {describe_echo_times(maps.echo_times)}" if acquisition.has_echo_time else "",
+        f"TE {describe_echo_times(result.scan.echo_times)}" if acquisition.has_echo_time else "",
         *sequence_phrases(acquisition),
     ]
     return "; ".join(filter(None, parts))

@@ -14,11 +14,8 @@ from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pa
 
 # The RAS axes that run across and up a picture.
 PLANES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
-CHI_LIMIT_PPM = 0.15
 # A blue that no grey can be taken for.
 NO_VALUE_COLOUR = (28, 52, 104)
-_LIMIT_PERCENTILE = 99.5
-_LIMIT_SAMPLES = 50_000
 
 
 def extent_of(mask: Volume) -> Array:
@@ -51,9 +48,3 @@ def window_section(settings: BandSettings, band: Band | None, width: int) -> Arr
     kernel = 1 / 3 - along**2 / np.maximum(squared, 1e-12)
     radial = radial_window(squared, 1.0, band[0])
     return np.asarray(radial * angular_window(np.abs(kernel), settings, band))
-
-
-def symmetric_limit(values: Array) -> float:
-    """The L for which a colour scale from −L to L shows nearly all of these values."""
-    sample = values.ravel()[:: 1 + values.size // _LIMIT_SAMPLES]
-    return float(np.percentile(np.abs(sample), _LIMIT_PERCENTILE)) or 1.0

@@ -1,39 +1,50 @@
-"""A run's folder of results."""
+"""A result's folder."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.core.base.progress import Progress, portion
-from qsmkit.core.mri.scan import Scan
-from qsmkit.core.space.fingerprint import fingerprint
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.base.progress import Progress, portion, silent
+from qsmkit.engine.outputs import Labels, Map
+from qsmkit.engine.step import CREDIT
 from qsmkit.io.outputs import protect_inputs
 from qsmkit.io.replacing import RECORDS, NewResults, replacing_results
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
-from qsmkit.measuring.regions import RegionStatistics
 from qsmkit.pipeline.job import PROVENANCE_FORMAT, Job, write_provenance
-from qsmkit.pipeline.maps import OUTPUTS, Output, ScanMaps
 from qsmkit.report.acquisition import bids_entries
-from qsmkit.report.tables import write_regions, write_sources
-from qsmkit.verdict import Assessment
+from qsmkit.report.tables import write_rows
+from qsmkit.result.result import Result
+from qsmkit.steps import MAPS, TABLES
 
 REPORT, PROVENANCE = "report.html", RECORDS["run"]
 DICOM_FOLDER, PACS_FOLDER = "dicom", "pacs"
-_FILED = tuple(output for output in OUTPUTS if output.file_stem)
+_FILED = tuple(name for name, output in MAPS.items() if output.is_saved)
 _TITLE = b"<title>QSM report"
 _STAGE = "Writing the results"
 
 
-def fingerprints(scan: Scan, volumes: Mapping[str, Volume]) -> dict[str, str]:
-    own = {role: fingerprint(volume) for role, volume in volumes.items()}
-    return {"scan": fingerprint(scan.magnitude, scan.phase), **own}
+def save_result(
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    dicom: bool | None = None,
+    progress: Progress = silent,
+) -> list[str]:
+    """Write the result's outputs, its report and its provenance, as `qsmkit run` does.
+
+    The files appear all or none. By default, DICOM is written for a DICOM scan. What is returned
+    are warnings about earlier results that were replaced.
+    """
+    results = ResultFolder(Path(folder), Job(scan=result.scan.request, files=result.edits.files))
+    with results.staged():
+        results.write(result, dicom=dicom, progress=progress)
+    return results.warnings
 
 
 class ResultFolder:
@@ -60,58 +71,39 @@ class ResultFolder:
             yield self._new.staging
 
     def write(
-        self,
-        scan: Scan,
-        maps: ScanMaps,
-        assessment: Assessment,
-        regions: Sequence[RegionStatistics],
-        volumes: Mapping[str, Volume],
-        *,
-        report: bool = True,
-        dicom: bool | None = None,
-        progress: Progress,
+        self, result: Result, *, dicom: bool | None = None, name: str = "", progress: Progress
     ) -> None:
-        """`volumes` are the run's other inputs. By default, DICOM is written for a DICOM scan."""
-        staging = self._new.staging
-        filed = {output: v for output, v in maps.volumes().items() if output.file_stem}
-        for done, (output, volume) in enumerate(filed.items()):
+        """`name` heads the report of a cohort's scan."""
+        staging, scan = self._new.staging, result.scan
+        filed = [name for name in result.outputs if name in result.maps]
+        for done, stem in enumerate(filed):
             progress(0.6 * done / len(filed), _STAGE)
-            write_in_place(volume, staging / f"{output.file_stem}.nii.gz")
-            write_record(staging / f"{output.file_stem}.json", _sidecar(output, maps))
-        write_sources(maps.sources, staging / "sources.csv")
-        write_regions(regions, staging / "regions.csv")
+            write_in_place(result.maps[stem], staging / f"{stem}.nii.gz")
+            write_record(staging / f"{stem}.json", _sidecar(MAPS[stem], result))
+        for stem in result.tables.keys() & result.outputs:
+            write_rows(TABLES[stem], result.tables[stem], staging / f"{stem}.csv")
         if dicom or (dicom is None and scan.dicom_source):
-            _write_dicom(maps, scan.dicom_source, staging, portion(progress, 0.6, 0.8))
-        if report:
+            _write_dicom(result, staging, portion(progress, 0.6, 0.8))
+        if Path(REPORT).stem in result.outputs:
             from qsmkit.report.page import report_page
 
             progress(0.8, "Drawing the report")
-            (staging / REPORT).write_text(report_page(maps, assessment, regions), encoding="utf-8")
-        results = {
-            **_acquisition(maps),
-            "Reference": asdict(maps.reference),
-            "InversionFigures": maps.figures,
-            "Verdict": assessment.verdict,
-            "Warnings": assessment.warnings,
-            "Notes": maps.notes,
-        }
-        job = replace(self._job, fingerprints=fingerprints(scan, volumes))
-        write_provenance(job, results, staging / PROVENANCE, self.folder)
-        # Its files or its magnitude also tell the scan again after its phase is read another way.
-        unread = () if scan.files else (fingerprint(scan.magnitude),)
-        self._new.come_from(scan.files, job.fingerprints["scan"], *unread)
+            page = report_page(result, name)
+            (staging / REPORT).write_text(page, encoding="utf-8", errors="replace")
+        write_provenance(result, _acquisition(result), staging / PROVENANCE, self.folder)
+        self._new.sources, self._new.origins = list(scan.files), set(scan.origins)
         progress(1.0, _STAGE)
 
     def _protect(self) -> None:
-        images = [self.folder / f"{output.file_stem}.nii.gz" for output in _FILED]
+        images = [self.folder / f"{stem}.nii.gz" for stem in _FILED]
         scan = self._job.scan
         inputs = [*self._job.files.values(), *(sum(scan.files.values(), ()) if scan else ())]
         protect_inputs(images, inputs)
         protect_foreign_record(self.folder / PROVENANCE, PROVENANCE_FORMAT)
         homes = [path.parent for path in inputs] + ([scan.folder] if scan and scan.folder else [])
         among_inputs = self.folder.resolve() in {home.resolve() for home in homes}
-        for output, image in zip(_FILED, images, strict=True):
-            record = self.folder / f"{output.file_stem}.json"
+        for stem, image in zip(_FILED, images, strict=True):
+            record = self.folder / f"{stem}.json"
             protect_foreign_record(record)
             if among_inputs and image.exists() and not record.exists():
                 cause = "a result would overwrite this file, which lies among the inputs"
@@ -120,15 +112,14 @@ class ResultFolder:
     def _earlier_files(self) -> list[Path]:
         """Those that may not be written again, and show by their content that they are a run's."""
         files = []
-        for output in _FILED:
-            record = self.folder / f"{output.file_stem}.json"
+        for stem in _FILED:
+            record = self.folder / f"{stem}.json"
             if "Description" in own_record(record):
                 files += [record, record.with_suffix(".nii.gz")]
         with suppress(OSError):
-            if (self.folder / PROVENANCE).exists() and _TITLE in (
-                self.folder / REPORT
-            ).read_bytes():
-                files.append(self.folder / REPORT)
+            if (self.folder / PROVENANCE).exists():
+                files += [path for stem in TABLES if (path := self.folder / f"{stem}.csv").exists()]
+                files += [self.folder / REPORT] * (_TITLE in (self.folder / REPORT).read_bytes())
         for series in filter(Path.is_dir, (self.folder / DICOM_FOLDER, self.folder / PACS_FOLDER)):
             from qsmkit.io.dicom_export import own_slices
 
@@ -136,32 +127,33 @@ class ResultFolder:
         return files
 
 
-def _write_dicom(maps: ScanMaps, source: Path | None, folder: Path, progress: Progress) -> None:
-    from qsmkit.io import dicom_export
-    from qsmkit.saving.viewers import viewer_series
+def _write_dicom(result: Result, folder: Path, progress: Progress) -> None:
+    from qsmkit.io.dicom_export import write_dicom_series
+    from qsmkit.saving.viewers import export_series
 
-    share = portion(progress, 0, 0.3)
-    dicom_export.write_dicom_series(maps.chi, source, folder / DICOM_FOLDER, progress=share)
-    shown = viewer_series({output.role: volume for output, volume in maps.volumes().items()})
-    dicom_export.write_for_viewers(shown, source, folder / PACS_FOLDER, portion(progress, 0.3, 1))
+    export_series(result, folder / PACS_FOLDER, portion(progress, 0, 0.7))
+    if "chi" in result.outputs:
+        chi, source, share = result.maps["chi"], result.scan.dicom_source, portion(progress, 0.7, 1)
+        write_dicom_series(chi, source, folder / DICOM_FOLDER, progress=share)
 
 
-def _acquisition(maps: ScanMaps) -> dict[str, Any]:
+def _acquisition(result: Result) -> dict[str, Any]:
+    scan = result.scan
     return {
-        **({"EchoTime": maps.echo_times} if maps.acquisition.has_echo_time else {}),
-        "MagneticFieldStrength": maps.field_strength,
-        "B0DirectionRAS": maps.chi.b0_direction,
-        **bids_entries(maps.acquisition),
+        **({"EchoTime": scan.echo_times} if scan.acquisition.has_echo_time else {}),
+        "MagneticFieldStrength": scan.field_strength,
+        "B0DirectionRAS": next(iter(result.maps.values())).b0_direction,
+        **bids_entries(scan.acquisition),
     }
 
 
-def _sidecar(output: Output, maps: ScanMaps) -> dict[str, Any]:
-    choice = maps.settings[output.step]
-    content = {"Description": output.title, "Units": output.unit or "n/a", **_acquisition(maps)}
-    if output.step == "mask" and maps.has_own_mask:
-        return content | {"Method": "supplied"}
-    content |= {"Method": choice.method.name, "Parameters": choice.settings.to_dict()}
-    if output.role == "chi":
-        reference = maps.reference
+def _sidecar(output: Map[Any], result: Result) -> dict[str, Any]:
+    content = {"Description": output.title, "Units": output.unit or "n/a", **_acquisition(result)}
+    content |= {key.title(): value for key, value in result.method_of(output).items()}
+    facts = result.facts(output)
+    if output.name == "chi":
+        reference = result.reference
         content |= {"Reference": reference.description, "ReferenceOffset": reference.offset}
-    return content
+    if isinstance(output, Labels) and len(legend := output.legend(facts)) > 1:
+        content["Labels"] = {value: label.name for value, label in legend.items()}
+    return content | ({"Credit": facts[CREDIT]} if CREDIT in facts else {})

@@ -12,13 +12,14 @@ from PIL import Image
 
 from qsmkit.core.machine.threads import in_slabs
 from qsmkit.core.space.volume import Array
+from qsmkit.engine.windows import CHI_LIMIT_PPM
 from qsmkit.io.fibres import write_fibres
 from qsmkit.io.nifti import write_colours, write_nifti
 from qsmkit.io.outputs import protect_inputs
 from qsmkit.io.replacing import RECORDS, NewResults, replacing_results
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.tensor_nrrd import write_components
-from qsmkit.report.sections import CHI_LIMIT_PPM, PLANES, extent_of, section
+from qsmkit.report.sections import PLANES, extent_of, section
 from qsmkit.sti.algebra import COMPONENTS
 from qsmkit.sti.maps import BRIGHTEST_MSA_PPM, TensorMaps
 

@@ -1,21 +1,30 @@
-"""Which of a run's maps go to viewers and a PACS, and how they are shown there."""
+"""Which of a result's maps go to viewers and a PACS, and how they are shown there."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from pathlib import Path
 
-from qsmkit.core.space.volume import Volume
-from qsmkit.io.dicom_export import FOR_VIEWERS, Series
-from qsmkit.report.windows import window_for
+from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.progress import Progress
+from qsmkit.io.dicom_export import Series, write_for_viewers
+from qsmkit.result.result import Result
+from qsmkit.steps import MAPS
 
-_VALID_IN = {"chi": "mask", "r2star": "brain_mask"}
 
-
-def viewer_series(volumes: Mapping[str, Volume]) -> list[Series]:
-    """`volumes` go by their roles in `ScanMaps`."""
-    inside = volumes["mask"].data > 0
+def viewer_series(result: Result) -> list[Series]:
+    maps = result.maps
     return [
-        Series(FOR_VIEWERS[role], volume, window_for(role, volume.data[inside]), volumes[valid])
-        for role, valid in _VALID_IN.items()
-        if (volume := volumes.get(role)) is not None
+        Series(output.pacs, maps[name], output.window_in(maps), maps.get(output.within))
+        for name, output in MAPS.items()
+        if output.pacs and name in maps and name in result.outputs
     ]
+
+
+def export_series(result: Result, folder: Path, progress: Progress) -> list[str]:
+    """Write them under the scan's study, or a study of their own, and return their captions."""
+    source, series = result.scan.dicom_source, viewer_series(result)
+    if source and not source.is_file():
+        cause = "the scan's files have moved, so its maps cannot be filed under its study"
+        raise InputError("DICOM export", cause, "Put them back, or map the scan from where it is")
+    write_for_viewers(series, source, folder, progress)
+    return [one.quantity.caption for one in series]

@@ -14,6 +14,7 @@ from qsmkit.core.base.notices import Note
 from qsmkit.core.mri.localfield import has_value, mask_on_grid, three_dimensional, usable_voxels
 from qsmkit.core.mri.units import unit_warning
 from qsmkit.core.numerics.morphology import without_holes
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like
 from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.io.directions import unit_directions
@@ -41,6 +42,7 @@ class Orientations:
         return np.array([field.b0_direction for field in self.fields])
 
 
+@accepts_images
 def prepare_orientations(
     fields: Sequence[Volume], mask: Volume | None = None, directions: ArrayLike | None = None
 ) -> Orientations:

@@ -13,6 +13,7 @@ from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.localfield import mask_on_grid
 from qsmkit.core.numerics.box import Box
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like, upright
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.directions import unit_directions
@@ -28,6 +29,7 @@ _MARGIN_VOXELS = 12
 _BYTES_PER_VOXEL = 330
 
 
+@accepts_images
 def reconstruct_tensor(
     orientations: Orientations,
     method: str = DEFAULT_METHOD,
@@ -86,6 +88,7 @@ def reconstruct_tensor(
     )
 
 
+@accepts_images
 def simulate_tensor_field(tensor: Volume, b0_direction: ArrayLike) -> Volume:
     """δB(k) = hᵀχh / 3 − (k·h)(kᵀχh) / |k|² in ppm, for B0 along h in RAS.
 

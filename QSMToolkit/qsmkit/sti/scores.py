@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.core.base.errors import InputError
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.sti.eigen import anisotropy, eigenvalues, principal_vectors
@@ -16,6 +17,7 @@ _FIBRE_MSA = 0.015
 _SSIM_WINDOW = 7
 
 
+@accepts_images
 def tensor_scores(maps: TensorMaps, truth: Volume) -> dict[str, float]:
     """PSNR and wPSNR in dB, SSIM and ECSE, inside the mask, against a tensor like `maps.tensor`.
 

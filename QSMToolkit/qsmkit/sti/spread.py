@@ -45,16 +45,18 @@ class Spread:
         repeats = np.tril(angles_between(self.directions) < _SAME_DEGREES, -1).any(axis=1)
         return int(np.count_nonzero(~repeats))
 
-    def shortfall(self, method: TensorMethod) -> str:
+    def shortfall(self, method: TensorMethod, subject: str = "it") -> str:
         """Why the method cannot work from these orientations, or nothing if it can."""
         count, needed = len(self.directions), method.orientations
         if count < needed:
             given = "is 1" if count == 1 else f"are {count}"
-            return f"it needs {needed} or more orientations, and there {given}"
+            return f"{subject} needs {needed} or more orientations, and there {given}"
         if needed > 1 and self.widest < _NARROW_DEGREES:
             return f"the orientations are nearly identical, within {self.widest:.1f}° of each other"
         if self.distinct < needed:
-            return f"it needs {needed} different orientations, and only {self.distinct} differ"
+            return (
+                f"{subject} needs {needed} different orientations, and only {self.distinct} differ"
+            )
         if needed >= _FULL_TENSOR:
             strengths = np.linalg.svd(dyads_of(self.directions).reshape(-1, 9), compute_uv=False)
             if strengths[3] < _LEAST_CURVATURE * strengths[0]:
@@ -84,6 +86,6 @@ class Spread:
             refused.setdefault(self.shortfall(method), []).append(name)
         for cause, names in refused.items():
             if cause:
-                cause = cause if len(names) == 1 else cause.replace("it needs", "each needs")
+                cause = self.shortfall(tensor_methods()[names[0]], "each") if names[1:] else cause
                 lines.append(f"Not for {', '.join(names)}: {cause}.")
         return lines

@@ -11,6 +11,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.base.progress import Progress, silent
 from qsmkit.core.mri.localfield import mask_on_grid
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like, upright
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.sti.maps import TensorMaps
@@ -39,6 +40,7 @@ class TrackingSettings(Record):
     )
 
 
+@accepts_images
 def track_fibres(
     maps: TensorMaps, seeds: Volume | None = None, *, progress: Progress = silent, **parameters: Any
 ) -> list[Array]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.verdict.check import Check
+from qsmkit.result.result import Result
+from qsmkit.result.verdict import Check
 from qsmkit.verdict.contrast import contrast_check
 from qsmkit.verdict.coverage import coverage_checks
 from qsmkit.verdict.direction import direction_check
@@ -15,35 +13,16 @@ from qsmkit.verdict.sample import Sample
 from qsmkit.verdict.sign import sign_check
 from qsmkit.verdict.values import error_check, range_check
 
-__all__ = ["Assessment", "Check", "assess"]
-
 _LEAST_KEPT_FOR_SIGN, _LEAST_KEPT_FOR_RANGE = 0.3, 0.55
 
 
-@dataclass(frozen=True)
-class Assessment:
-    checks: tuple[Check, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def verdict(self) -> str:
-        if not self.warnings:
-            open_checks = ", ".join(check.name for check in self.checks if not check.decided)
-            caveat = f" Not judged: {open_checks}." if open_checks else ""
-            return f"No problem was found.{caveat}"
-        count = len(self.warnings)
-        return f"Check this map before you use it: {count} warning{'s' if count > 1 else ''}."
+def checks_of(result: Result) -> tuple[Check, ...]:
+    return (*protocol_checks(result), *_map_checks(result))
 
 
-def assess(maps: ScanMaps) -> Assessment:
-    checks = (*protocol_checks(maps), *_map_checks(maps))
-    doubts = (check.doubt for check in checks if check.doubt and not check.passed)
-    return Assessment(checks, (*maps.warnings, *doubts))
-
-
-def _map_checks(maps: ScanMaps) -> tuple[Check, ...]:
+def _map_checks(result: Result) -> tuple[Check, ...]:
     """Causes come before their symptoms, which would otherwise each give their own advice."""
-    sample, coverage = Sample(maps), tuple(coverage_checks(maps))
+    sample, coverage = Sample(result), tuple(coverage_checks(result))
     unfiltered, direction = filter_check(sample), direction_check(sample)
     contrast = contrast_check(sample)
     kept = contrast.value if contrast.decided else 1.0
@@ -51,7 +30,7 @@ def _map_checks(maps: ScanMaps) -> tuple[Check, ...]:
     sign = sign_check(sample, has_cone=direction.decided)
     if kept < _LEAST_KEPT_FOR_SIGN:
         sign = sign.set_aside("not judged on so flat a map")
-    symptoms = (sign, contrast, values, error_check(maps))
+    symptoms = (sign, contrast, values, error_check(result))
     if not unfiltered.passed:
         reason = "not judged on filtered phase"
         # A filter spoils the phase near the air spaces, and the mask then loses those voxels.

@@ -9,7 +9,7 @@ from qsmkit.core.numerics.box import Box
 from qsmkit.core.numerics.fft import RealFft
 from qsmkit.core.numerics.kspace import dipole_kernel, squared_frequency
 from qsmkit.core.space.volume import Array
-from qsmkit.verdict.check import Check
+from qsmkit.result.verdict import Check
 from qsmkit.verdict.sample import Sample
 from qsmkit.verdict.values import STREAKING_STRENGTH
 
@@ -53,7 +53,7 @@ def contrast_kept(sample: Sample) -> float | None:
     cancels. The structures are chosen on one colour of a chequerboard of voxels and measured on
     the other, so that noise is not taken for lost contrast. None if there are no structures.
     """
-    local = sample.volume(sample.maps.local_field).data
+    local = sample.volume(sample.result.maps["localfield"]).data
     lesions = _lesions(sample, local)
     deepest = sample.depth >= np.percentile(sample.depth[sample.mask], _CENTRE)
     centre = sample.mask & deepest & ~_around(sample, lesions, _LESION_REACH_MM)
@@ -88,9 +88,9 @@ def _lesions(sample: Sample, local: Array) -> Array:
     chi = sample.chi - np.median(sample.chi[sample.mask])
     strong = sample.mask & ((np.abs(chi) > _LESION_CHI_PPM) | (np.abs(local) > _LESION_FIELD_PPM))
     to_index = np.linalg.inv(sample.grid.affine)[:3]
-    for source in sample.maps.sources:
+    for source in sample.result.tables["sources"]:
         if source.is_error and source.strength >= STREAKING_STRENGTH:
-            index = to_index @ [*np.divide(source.position, sample.maps.object_size), 1]
+            index = to_index @ [*np.divide(source.position, sample.result.object_size), 1]
             strong[tuple(np.clip(np.rint(index).astype(int), 0, np.subtract(strong.shape, 1)))] = 1
     return np.asarray(strong)
 
@@ -101,7 +101,7 @@ def _around(sample: Sample, spots: Array, reach_mm: float) -> Array:
 
 
 def _remedy(sample: Sample) -> str:
-    settings = sample.maps.settings["inversion"].settings
+    settings = sample.result.settings["inversion"].settings
     if settings != type(settings)():
         return "Give the inversion less smoothing, or go back to its default settings."
     return (

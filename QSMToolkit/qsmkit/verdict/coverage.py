@@ -11,8 +11,8 @@ from qsmkit.core.space.size import magnified
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.fieldmap.gaps import NO_PHASE_QUALITY
 from qsmkit.masking.audit import audit
-from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.verdict.check import Check
+from qsmkit.result.result import Result
+from qsmkit.result.verdict import Check
 
 _LEAST_KEPT = 0.75
 _MOST_MISSED = 0.02
@@ -22,10 +22,11 @@ _MOST_WITHOUT_PHASE = 0.01
 _LEAST_PART = 0.01
 
 
-def coverage_checks(maps: ScanMaps) -> Iterator[Check]:
-    mask, brain, grid = maps.mask.data, maps.brain_mask.data, maps.mask.grid
-    found = audit(magnified(maps.magnitude, 1 / maps.object_size), brain, mask)
-    at_human_size = maps.object_size**3
+def coverage_checks(result: Result) -> Iterator[Check]:
+    maps, grid = result.maps, result.maps["mask"].grid
+    mask, brain = maps["mask"].data, maps["brainmask"].data
+    found = audit(magnified(maps["magnitude"], 1 / result.object_size), brain, mask)
+    at_human_size = result.object_size**3
     missed = found.missed_mm3 * at_human_size / grid.voxel_volume
     whole = float(np.count_nonzero(brain) + missed)
     kept = float(np.count_nonzero(mask) / whole)
@@ -36,7 +37,7 @@ def coverage_checks(maps: ScanMaps) -> Iterator[Check]:
         kept >= _LEAST_KEPT,
         f"The map covers only {kept:.0%} of the brain. Check that what you need is inside.",
     )
-    remedy = "Correct your mask" if maps.has_own_mask else "Give your own mask"
+    remedy = "Correct your mask" if result.edits.mask else "Give your own mask"
     yield Check(
         "Tissue beyond the mask",
         missed / whole,
@@ -49,7 +50,7 @@ def coverage_checks(maps: ScanMaps) -> Iterator[Check]:
     bays = _large_parts(found.bays, _LARGEST_BAY_MM3 * at_human_size / grid.voxel_volume)
     yield _gaps(holes | bays, grid, remedy)
 
-    guessed = float(np.mean(maps.quality.data[mask] < NO_PHASE_QUALITY))
+    guessed = float(np.mean(result.maps["quality"].data[mask] < NO_PHASE_QUALITY))
     yield Check(
         "Voxels without usable phase",
         guessed,

@@ -6,7 +6,7 @@ import numpy as np
 
 from qsmkit.core.space.volume import Vector
 from qsmkit.fieldmap.cone import find_cone
-from qsmkit.verdict.check import Check
+from qsmkit.result.verdict import Check
 from qsmkit.verdict.sample import Sample
 
 _NAME = "B0 direction"

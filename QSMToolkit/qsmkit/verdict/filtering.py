@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qsmkit.core.space.volume import Array
-from qsmkit.verdict.check import Check
+from qsmkit.result.verdict import Check
 from qsmkit.verdict.measures import spread
 from qsmkit.verdict.sample import Sample
 
@@ -51,7 +51,7 @@ def _is_too_flat(sample: Sample, field: Array, broad: float) -> bool:
 
 def _keeps_broad_phase(sample: Sample) -> bool:
     """A filter also removes the coil's phase, which a good shim leaves alone."""
-    phase = sample.maps.phase
+    phase = sample.result.maps["phase"]
     real, imaginary = (
         sample.smoothed(sample.volume(phase.with_data(part(phase.data))).data, _MIDDLE_MM)
         for part in (np.cos, np.sin)

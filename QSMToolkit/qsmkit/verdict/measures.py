@@ -11,13 +11,13 @@ from qsmkit.core.space.size import magnified
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.inversion.noise import robust_sd
 from qsmkit.masking.blocks import block_sizes
-from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.result.result import Result
 
 _MOST_FITTED = 5000
 
 
-def as_human(volume: Volume, maps: ScanMaps) -> Volume:
-    return magnified(upright(volume), 1 / maps.object_size)
+def as_human(volume: Volume, result: Result) -> Volume:
+    return magnified(upright(volume), 1 / result.object_size)
 
 
 def block_means(volume: Volume, side_mm: float) -> Volume:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qsmkit.pipeline.maps import ScanMaps
-from qsmkit.verdict.check import Check
+from qsmkit.result.result import Result
+from qsmkit.result.verdict import Check
 
 _LEAST_ECHOES = 3
 _LARGEST_VOXEL_MM = 2.05
@@ -15,11 +15,11 @@ _THINNEST_SLAB_MM = 60.0
 _LARGEST_NOISE_PPM = 0.01
 
 
-def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
-    grid, mask = maps.mask.grid, maps.mask.data
-    echoes, longest = len(maps.echo_times), grid.voxel_size.max()
-    measured = maps.acquisition.measured
-    is_fine = bool(longest <= _LARGEST_VOXEL_MM * maps.object_size)
+def protocol_checks(result: Result) -> Iterator[Check]:
+    grid, mask = result.maps["mask"].grid, result.maps["mask"].data
+    echoes, longest = len(result.scan.echo_times), grid.voxel_size.max()
+    measured = result.scan.acquisition.measured
+    is_fine = bool(longest <= _LARGEST_VOXEL_MM * result.object_size)
     yield Check(
         "Echoes",
         echoes,
@@ -43,10 +43,10 @@ def protocol_checks(maps: ScanMaps) -> Iterator[Check]:
         "Coverage along B0",
         slab,
         length,
-        slab >= _THINNEST_SLAB_MM * maps.object_size,
+        slab >= _THINNEST_SLAB_MM * result.object_size,
         f"The map covers only {length} along the main field, so values come out too low.",
     )
-    noise = float(np.median(maps.noise.data[mask]))
+    noise = float(np.median(result.maps["noise"].data[mask]))
     remedy = "Longer echo times" if measured == "echoes" else "A wider echo spacing"
     other = "larger voxels" if is_fine else "more signal"
     yield Check(

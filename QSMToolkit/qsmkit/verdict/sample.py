@@ -12,7 +12,7 @@ from qsmkit.core.numerics.box import Box, bounding_box
 from qsmkit.core.numerics.morphology import without_holes
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.masking.blocks import block_sizes
-from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.result.result import Result
 from qsmkit.verdict.measures import as_human, block_means, without_polynomial
 from qsmkit.verdict.surroundings import Surroundings
 
@@ -26,34 +26,34 @@ _LEAST_TEXTURE, _LEAST_TEXTURE_IN_HEAD, _LARGEST_TEXTURE = 0.007, 0.002, 0.15
 class Sample:
     """The mask's bounding box, in blocks of voxels if it is large. Lengths are a human's mm."""
 
-    def __init__(self, maps: ScanMaps) -> None:
-        self.maps, self.surroundings = maps, Surroundings(maps)
-        mask = as_human(maps.mask, maps)
+    def __init__(self, result: Result) -> None:
+        self.result, self.surroundings = result, Surroundings(result)
+        mask = as_human(result.maps["mask"], result)
         self._box = Box.around(mask.data, mask.grid, 0)
         side = mask.grid.voxel_size.min()
         while np.prod(self._box.shape / block_sizes(mask.grid, side)) > _MOST_VOXELS:
             side *= 1.1
         self._side = side
-        share = self.volume(maps.mask)
+        share = self.volume(result.maps["mask"])
         self.grid = share.grid
         self.mask: Array = share.data == share.data.max()
 
     def volume(self, original: Volume) -> Volume:
-        turned, grid = as_human(original, self.maps), self._box.grid
+        turned, grid = as_human(original, self.result), self._box.grid
         cropped = Volume(self._box.crop(turned.data), grid.affine, b0_direction=grid.b0_direction)
         return block_means(cropped, self._side)
 
     @cached_property
     def chi(self) -> Array:
-        return self.volume(self.maps.chi).data
+        return self.volume(self.result.maps["chi"]).data
 
     @cached_property
     def total_field(self) -> Volume:
-        return self.volume(self.maps.total_field)
+        return self.volume(self.result.maps["totalfield"])
 
     @cached_property
     def log_magnitude(self) -> Array:
-        magnitude = self.volume(self.maps.magnitude).data
+        magnitude = self.volume(self.result.maps["magnitude"]).data
         return np.asarray(np.log(np.maximum(magnitude, 1e-3 * magnitude.max() + 1e-30)))
 
     @cached_property

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qsmkit.core.space.volume import Array
-from qsmkit.verdict.check import Check
+from qsmkit.result.verdict import Check
 from qsmkit.verdict.measures import spread
 from qsmkit.verdict.sample import Sample
 
@@ -57,8 +57,8 @@ def tissue_vote(sample: Sample) -> float:
     """
     chi = _contrast(sample, sample.chi)
     marks = [np.abs(chi), -_contrast(sample, sample.log_magnitude)]
-    if sample.maps.r2star is not None:
-        marks.append(_contrast(sample, sample.volume(sample.maps.r2star).data))
+    if r2star := sample.result.maps.get("r2star"):
+        marks.append(_contrast(sample, sample.volume(r2star).data))
     side = min(_CELL_MM, (chi.size * sample.grid.voxel_volume / _LEAST_CELLS) ** (1 / 3))
     cubes = (np.argwhere(sample.deep) * sample.grid.voxel_size / side).astype(int)
     cube = np.ravel_multi_index(tuple(cubes.T), tuple(cubes.max(axis=0) + 1))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.core.numerics.kspace import simulate_field
-from qsmkit.pipeline.maps import ScanMaps
+from qsmkit.result.result import Result
 from qsmkit.verdict.measures import as_human, block_means, without_polynomial
 
 _VOXEL_MM = 6.5
@@ -24,10 +24,10 @@ _PLAUSIBLE_SLOPE = (0.08, 1.5)
 class Surroundings:
     """Where the whole image has signal, in coarse voxels."""
 
-    def __init__(self, maps: ScanMaps) -> None:
+    def __init__(self, result: Result) -> None:
         self._field, magnitude, brain, mask = (
-            block_means(as_human(volume, maps), _VOXEL_MM)
-            for volume in (maps.total_field, maps.magnitude, maps.brain_mask, maps.mask)
+            block_means(as_human(result.maps[name], result), _VOXEL_MM)
+            for name in ("totalfield", "magnitude", "brainmask", "mask")
         )
         self._brain, self._mask = brain.data > 0, mask.data == 1
         darkest, floor = np.percentile(magnitude.data, (1, 10))

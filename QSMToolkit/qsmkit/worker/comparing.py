@@ -9,8 +9,8 @@ from qsmkit.core.space.volume import Volume
 from qsmkit.measuring.comparison import Comparison
 from qsmkit.measuring.inspection import kspace_magnitude
 from qsmkit.measuring.regions import measure_regions
+from qsmkit.result.packing import unpacked_edits
 from qsmkit.worker.exchange import Parcel
-from qsmkit.worker.mapping import regions_in
 
 MAPS, DIFFERENCES, RESIDUALS, KSPACE = "maps", "differences", "residuals", "kspace"
 
@@ -27,7 +27,7 @@ def compare(job: Parcel, progress: Progress) -> Parcel:
         f"shown-{n}": volume for n, volume in enumerate(_shown(comparison, job.values["view"]))
     }
     everything = [*comparison.maps, *filter(None, [comparison.reference])]
-    layers = regions_in(job)
+    layers = unpacked_edits(job.values["edits"]).regions
     measured = [measure_regions(chi, comparison.mask, layers)[1:] for chi in everything]
     values = {
         "table": asdict(comparison.table(progress)),

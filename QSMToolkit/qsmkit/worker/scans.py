@@ -55,7 +55,7 @@ class CurrentScan:
     def pipeline(self, job: Parcel, progress: Progress) -> Pipeline:
         scan = self.echoes(job, progress)
         assert isinstance(scan, Scan)
-        self._pipeline = self._pipeline or Pipeline(scan)
+        self._pipeline = self._pipeline or Pipeline(scan, request_in(job))
         return self._pipeline
 
 

@@ -13,7 +13,7 @@ from qsmkit.core.mri.localfield import LocalField
 from qsmkit.dipolelets.finding import find_sources
 from qsmkit.dipolelets.sources import SourceSettings
 from qsmkit.inversion.reconstruction import DEFAULT_METHOD, invert
-from qsmkit.worker import comparing, denoising, mapping, tensors
+from qsmkit.worker import comparing, denoising, mapping, results, tensors
 from qsmkit.worker.exchange import Channel, Parcel
 from qsmkit.worker.tuning import TUNING, described
 
@@ -65,7 +65,10 @@ def _before_and_after(request: Parcel, progress: Progress) -> Parcel:
 TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "survey": mapping.survey,
     "run": mapping.run,
-    "save": mapping.save,
+    "revise": results.revise,
+    "report": results.report,
+    "save": results.save,
+    "export": results.export,
     "tune": TUNING.tune,
     "sweep": TUNING.sweep,
     "compare": comparing.compare,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qsmkit import InputError, Volume, simulate_orientations, track_fibres
-from qsmkit.report.sections import symmetric_limit
+from qsmkit.engine.windows import symmetric_limit
 from qsmkit.sti.spread import Spread, tensor_methods
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tensors import described, packed

@@ -105,7 +105,7 @@ def test_a_fault_of_ours_fails_one_scan_and_keeps_its_earlier_results(
     add_scan(bids, "sub-1")
     assert batch() == 0
     before = stamps(out)
-    monkeypatch.setattr(mapping, "report_page", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(mapping, "measure_quality", lambda *arguments: 1 / 0)
     assert batch("--redo") == 1
     assert "ZeroDivisionError" in table(out)["sub-1"]["remarks"]
     assert stamps(out) == before

@@ -7,9 +7,9 @@ import pytest
 
 import qsmkit
 from qsmkit.dipolelets.finder import locate_sources
+from qsmkit.dipolelets.wording import sources_summary
 from qsmkit.phantoms.spots import sphere_field
 from qsmkit.pipeline.job import with_import_settings
-from qsmkit.report.wording import sources_summary
 from support.grids import affine
 
 GRIDS = {

@@ -11,8 +11,9 @@ from PIL import Image
 
 from qsmkit.core.space.volume import Volume
 from qsmkit.io.dicom import is_dicom
-from qsmkit.io.dicom_export import FOR_VIEWERS, Series, write_dicom_series, write_for_viewers
+from qsmkit.io.dicom_export import Series, write_dicom_series, write_for_viewers
 from qsmkit.io.scans.reading import find_scans
+from qsmkit.steps import MAPS
 from qsmkit_standalone.system import missing_dicom_tools
 from support.dicom_files import siemens, write_all
 from support.scan_files import restored, small_head, values_at
@@ -34,7 +35,7 @@ def tool():
 
 
 def export(folder, source=None, valid=MASK, **volumes):
-    maps = [Series(FOR_VIEWERS[role], v, WINDOWS[role], valid) for role, v in volumes.items()]
+    maps = [Series(MAPS[role].pacs, v, WINDOWS[role], valid) for role, v in volumes.items()]
     write_for_viewers(maps, source, folder)
 
 

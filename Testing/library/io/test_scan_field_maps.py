@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qsmkit.relaxometry.scans import r2star
 
 import qsmkit
 from qsmkit.cli import main
@@ -20,7 +21,6 @@ from qsmkit.fieldmap.totalfield import FieldSettings
 from qsmkit.io.scans.assemble import any_grid
 from qsmkit.io.scans.reading import find_scans, read_checked_scan, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
-from qsmkit.relaxometry.scans import r2star
 from support.dicom_files import changed, enhanced, slices, write_all
 from support.scan_files import mentions, save, small_head
 

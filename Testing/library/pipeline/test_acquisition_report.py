@@ -7,10 +7,7 @@ import pytest
 import qsmkit
 from qsmkit.cli import main
 from qsmkit.core.mri.acquisition import Acquisition
-from qsmkit.pipeline.job import Job
 from qsmkit.report.narrative import methods_paragraph
-from qsmkit.saving.results import ResultFolder
-from qsmkit.verdict import assess
 from support.scan_files import small_head
 
 KNOWN = Acquisition(
@@ -22,33 +19,35 @@ KNOWN = Acquisition(
 )
 
 
-def paragraph(maps, acquisition):
-    return methods_paragraph(replace(maps, acquisition=acquisition))[0]
+def acquired(result, acquisition):
+    return replace(result, scan=replace(result.scan, acquisition=acquisition))
 
 
-def test_the_paragraph_gives_what_is_known_and_no_more(raw_maps):
-    text = paragraph(raw_maps, KNOWN)
+def paragraph(result, acquisition):
+    return methods_paragraph(acquired(result, acquisition))[0]
+
+
+def test_the_paragraph_gives_what_is_known_and_no_more(raw_result):
+    text = paragraph(raw_result, KNOWN)
     assert "(Siemens Prisma; 3 T; " in text
     assert "28 ms; TR 33 ms; flip angle 15°; bandwidth 260 Hz/pixel)" in text
-    assert "data (3 T; " in paragraph(raw_maps, Acquisition())
-    assert "28 ms) were" in paragraph(raw_maps, Acquisition())
+    assert "data (3 T; " in paragraph(raw_result, Acquisition())
+    assert "28 ms) were" in paragraph(raw_result, Acquisition())
 
 
-def test_the_paragraph_claims_no_step_that_the_scan_did_not_need(raw_maps):
-    difference = paragraph(raw_maps, Acquisition(measured="phase difference"))
+def test_the_paragraph_claims_no_step_that_the_scan_did_not_need(raw_result):
+    difference = paragraph(raw_result, Acquisition(measured="phase difference"))
     assert "phase difference between two echoes was unwrapped" in difference
-    field = paragraph(raw_maps, Acquisition(measured="total field", has_echo_time=False))
+    field = paragraph(raw_result, Acquisition(measured="total field", has_echo_time=False))
     assert "total field was supplied" in field
     assert "TE " not in field
     assert "unwrapped" not in field
     assert "complex fit" not in difference + field
 
 
-def test_a_made_up_echo_time_is_not_recorded(raw, raw_maps, tmp_path):
-    maps = replace(raw_maps, acquisition=Acquisition(measured="total field", has_echo_time=False))
-    ResultFolder(tmp_path, Job()).write(
-        raw.scan, maps, assess(maps), [], {}, report=False, progress=lambda *_: None
-    )
+def test_a_made_up_echo_time_is_not_recorded(raw_result, tmp_path):
+    result = acquired(raw_result, Acquisition(measured="total field", has_echo_time=False))
+    qsmkit.save_result(replace(result, outputs=("mask",)), tmp_path)
     record = json.loads((tmp_path / "provenance.json").read_text())
     assert record["PhaseInput"] == "total field"
     assert not record.keys() & {"EchoTime", "Manufacturer", "FlipAngle"}

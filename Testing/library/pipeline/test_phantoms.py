@@ -4,7 +4,6 @@ import pytest
 import qsmkit
 from qsmkit.fieldmap.gaps import bridged
 from qsmkit.fieldmap.islands import join_islands
-from qsmkit.verdict import assess
 from support.tubes import CHI, tube_phantom
 
 
@@ -17,18 +16,20 @@ from support.tubes import CHI, tube_phantom
 )
 def test_tubes_behind_walls_keep_their_values(mask, design):
     scan, tubes, water = tube_phantom(**design)
-    maps = qsmkit.process_scan(scan, qsmkit.RunSettings().choose("mask", mask))
-    zero = np.median(maps.chi.data[water & maps.mask.data])
-    read = [maps.chi.data[tube].mean() - zero for tube in tubes]
+    result = qsmkit.map_scan(scan, qsmkit.RunSettings().choose("mask", mask), outputs=["chi"])
+    zero = np.median(result.maps["chi"].data[water & result.maps["mask"].data])
+    read = [result.maps["chi"].data[tube].mean() - zero for tube in tubes]
     np.testing.assert_allclose(read, CHI, rtol=0.2)
-    assert any("no usable phase" in warning for warning in assess(maps).warnings)
+    assert any("no usable phase" in warning for warning in result.verdict.warnings)
 
 
 def test_a_mask_that_leaves_out_the_walls_is_said_to_part_the_tubes():
     scan, _, _ = tube_phantom(3)
     mask = qsmkit.Volume(scan.magnitude.data[..., 0] > 0.5, scan.magnitude.affine)
-    maps = qsmkit.process_scan(scan, qsmkit.RunSettings().choose("inversion", "tkd"), mask=mask)
-    assert any("no value in" in warning for warning in assess(maps).warnings)
+    result = qsmkit.map_scan(
+        scan, qsmkit.RunSettings().choose("inversion", "tkd"), mask=mask, outputs=["chi"]
+    )
+    assert any("no value in" in warning for warning in result.verdict.warnings)
 
 
 @pytest.mark.parametrize("turns", [-2, 0, 1])

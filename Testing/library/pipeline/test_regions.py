@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,8 +7,8 @@ import pytest
 from qsmkit import InputError, Volume
 from qsmkit.measuring.regions import Regions, measure_regions
 from qsmkit.report.page import report_page
-from qsmkit.report.tables import write_regions
-from qsmkit.verdict import assess
+from qsmkit.report.tables import write_rows
+from qsmkit.steps.regions import REGIONS
 from support.grids import affine, restored
 
 HOSTILE = '=HYPERLINK("x"),<script>alert(1)</script> Müller'
@@ -27,16 +28,18 @@ def test_statistics_cover_the_part_of_each_region_that_is_in_the_mask():
 
 
 def test_a_map_is_not_taken_for_labels(raw):
-    with pytest.raises(InputError, match="not those of a label map"):
+    with pytest.raises(InputError, match="not a label map"):
         Regions(raw.chi).listed()
 
 
-def test_a_regions_name_stays_text_in_the_table_and_the_report(raw, raw_maps, tmp_path):
-    rows = measure_regions(raw_maps.chi, raw_maps.mask, [Regions(raw.lesions, {1: HOSTILE})])
-    write_regions(rows, tmp_path / "regions.csv")
+def test_a_regions_name_stays_text_in_the_table_and_the_report(raw, raw_result, tmp_path):
+    rows = measure_regions(
+        raw_result.maps["chi"], raw_result.maps["mask"], [Regions(raw.lesions, {1: HOSTILE})]
+    )
+    write_rows(REGIONS, rows, tmp_path / "regions.csv")
     read = list(csv.DictReader((tmp_path / "regions.csv").read_text("utf-8-sig").splitlines()))
     assert read[1]["region"] == f"'{HOSTILE}"
     assert float(read[1]["mean_ppm"]) == pytest.approx(rows[1].mean, rel=1e-5)
-    page = report_page(raw_maps, assess(raw_maps), rows)
+    page = report_page(replace(raw_result, tables={"regions": rows}))
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page

@@ -5,9 +5,10 @@ import pytest
 
 import qsmkit
 from qsmkit import Cancelled, InputError, RunSettings, metrics
+from qsmkit.core.base.progress import silent
 from qsmkit.core.space.orientation import turned_like
 from qsmkit.pipeline.run import Pipeline
-from qsmkit.verdict import assess
+from qsmkit.result.edits import Edits
 from support.grids import restored
 
 QUICK = RunSettings().choose("inversion", "tkd")
@@ -80,21 +81,31 @@ def test_scale_axis_order_handedness_and_echo_order_do_not_matter(raw, scale, ax
 
 def test_a_change_repeats_only_that_step_and_those_that_depend_on_it(raw):
     pipeline, settings = Pipeline(raw.scan), QUICK
-    pipeline.run(settings)
-    after_mask = ["field", "refinement", "gaps", "background", "prepared", "inversion", "sources"]
+    pipeline.unjudged(settings, Edits(), ["chi"], silent)
+    after_mask = [
+        "field",
+        "refinement",
+        "background",
+        "inversion",
+        "reference",
+        "search",
+        "sources",
+    ]
     for step, method, parameters, repeated in [
-        ("reference", "median", {}, []),
-        ("inversion", None, {"threshold": 0.1}, ["inversion"]),
-        ("background", "lbv", {}, after_mask[3:]),
+        ("reference", "median", {}, ["reference"]),
+        ("inversion", None, {"threshold": 0.1}, ["inversion", "reference", "sources"]),
+        ("background", "lbv", {}, after_mask[2:]),
         ("refinement", None, {"erosion": 3}, after_mask[1:]),
         ("field", "laplacian", {}, after_mask),
         ("r2star", "off", {}, ["r2star"]),
         ("mask", None, {"edge_brightness": 60}, ["mask", *after_mask, "r2star"]),
     ]:
         settings = settings.choose(step, method, **parameters)
-        maps = pipeline.run(settings)
-        assert pipeline.computed == repeated
-    assert np.allclose(maps.chi.data, qsmkit.process_scan(raw.scan, settings).chi.data, atol=1e-5)
+        maps = pipeline.unjudged(settings, Edits(), ["chi"], silent).maps
+        assert sorted(pipeline.engine.computed) == sorted(repeated)
+    assert np.allclose(
+        maps["chi"].data, qsmkit.process_scan(raw.scan, settings).chi.data, atol=1e-5
+    )
 
 
 def test_a_cancelled_run_resumes_with_the_step_that_it_was_in(raw):
@@ -105,8 +116,8 @@ def test_a_cancelled_run_resumes_with_the_step_that_it_was_in(raw):
     pipeline = Pipeline(raw.scan)
     with pytest.raises(Cancelled):
         pipeline.run(QUICK, progress=stop)
-    pipeline.run(QUICK)
-    assert pipeline.computed[0] == "background"
+    pipeline.run(QUICK, outputs=["localfield"])
+    assert pipeline.engine.computed[0] == "background"
 
 
 def test_a_mask_on_another_grid_is_used_and_that_is_said(raw):
@@ -118,17 +129,18 @@ def test_a_mask_on_another_grid_is_used_and_that_is_said(raw):
 
 
 def test_a_reference_region_becomes_zero_and_its_offset_is_recorded(raw):
-    pipeline = Pipeline(raw.scan)
-    whole = pipeline.run(QUICK)
-    maps = pipeline.run(QUICK.choose("reference", label=2), reference_region=raw.lesions)
-    region = raw.lesions.data == 2
+    def referenced(region, label=0):
+        settings = QUICK.choose("reference", label=label)
+        return qsmkit.process_scan(raw.scan, settings, reference_region=region)
+
+    whole, maps, region = referenced(None), referenced(raw.lesions, 2), raw.lesions.data == 2
     assert abs(maps.chi.data[region].mean()) < 1e-6
     assert maps.reference.offset == pytest.approx(whole.chi.data[region].mean(), abs=1e-6)
     assert not maps.chi.data[~maps.mask.data].any()
     with pytest.raises(InputError, match="no voxel has the label 9"):
-        pipeline.run(QUICK.choose("reference", label=9), reference_region=raw.lesions)
+        referenced(raw.lesions, 9)
     with pytest.raises(InputError, match="outside the brain mask"):
-        pipeline.run(QUICK, reference_region=raw.mask.with_data(~whole.brain_mask.data))
+        referenced(raw.mask.with_data(~whole.brain_mask.data))
 
 
 @pytest.mark.parametrize(
@@ -138,9 +150,12 @@ def test_a_reference_region_becomes_zero_and_its_offset_is_recorded(raw):
         (lambda scan: replace(scan, field_strength=0.3), "too large for a brain"),
     ],
 )
-def test_a_wrong_sign_or_scale_gets_a_warning_and_a_sound_scan_none(raw, raw_maps, change, words):
-    assert any(words in text for text in assess(qsmkit.process_scan(change(raw.scan))).warnings)
-    assert [check.name for check in assess(raw_maps).checks if not check.passed] == [
+def test_a_wrong_sign_or_scale_gets_a_warning_and_a_sound_scan_none(raw, raw_result, change, words):
+    assert any(
+        words in text
+        for text in qsmkit.map_scan(change(raw.scan), outputs=["chi"]).verdict.warnings
+    )
+    assert [check.name for check in raw_result.verdict.checks if not check.passed] == [
         "Longest voxel side"
     ]
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from qsmkit.relaxometry.scans import r2star
 
 import qsmkit
 from qsmkit import InputError, Scan, Volume
@@ -9,7 +10,6 @@ from qsmkit.core.base.progress import silent
 from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.unwrapping import unwrap_by_quality, wrap
-from qsmkit.relaxometry.scans import r2star
 from support.grids import affine
 from support.steps import run_step
 

@@ -11,6 +11,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.notices import Note
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.units import check_acquisition, unit_warning, units_per_ppm
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.placement import placed, require_position
 from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Array, Grid, Volume, describe_shape
@@ -38,6 +39,7 @@ class LocalField:
     notices: tuple[str, ...] = ()
 
 
+@accepts_images
 def prepare_field(
     field: Volume,
     mask: Volume | None = None,
@@ -103,10 +105,15 @@ def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tu
     return values, inside
 
 
-def mask_on_grid(mask: Volume, grid: Grid, notices: list[str]) -> Array:
-    """A mask, label map or probability map as a non-empty boolean array on `grid`."""
+def mask_on_grid(
+    mask: Volume, grid: Grid, notices: list[str], role: str = "mask", target: str = "the field's"
+) -> Array:
+    """A mask, label map or probability map as a non-empty boolean array on `grid`.
+
+    Messages call the mask by its `role`, and the grid by `target`.
+    """
     mask = three_dimensional(mask)
-    notices += [f"Mask: {notice}" for notice in mask.notices]
+    notices += [f"{role.capitalize()}: {notice}" for notice in mask.notices]
     inside = mask.data > 0
     if not inside.any():
         raise InputError(
@@ -115,7 +122,7 @@ def mask_on_grid(mask: Volume, grid: Grid, notices: list[str]) -> Array:
     positive = mask.data[inside]
     if positive.min() < positive.max() <= 1.001:
         inside = mask.data >= positive.max() / 2
-        notices.append("The mask holds fractions, and was cut at half of its largest value.")
+        notices.append(f"The {role} holds fractions, and was cut at half of its largest value.")
     if mask.grid.matches(grid):
         return inside
     require_position(mask, grid)
@@ -123,10 +130,10 @@ def mask_on_grid(mask: Volume, grid: Grid, notices: list[str]) -> Array:
     if not inside.any():
         raise InputError(
             mask.name,
-            "the mask lies wholly outside the image",
+            f"the {role} lies wholly outside the image",
             "Give a mask of the same scan, saved with that scan's position and orientation",
         )
-    notices.append(_resampled("mask", mask.grid, grid))
+    notices.append(_resampled(role, mask.grid, grid, target))
     return inside
 
 
@@ -184,8 +191,8 @@ def has_value(data: Array) -> Array:
     return np.asarray(np.abs(data) < np.float32(_LARGEST_VALUE))
 
 
-def _resampled(role: str, source: Grid, target: Grid) -> str:
+def _resampled(role: str, source: Grid, grid: Grid, target: str = "the field's") -> str:
     return Note(
         f"The {role} is on another grid ({describe_shape(source.shape)}), and was resampled "
-        f"by position onto the field's ({describe_shape(target.shape)})."
+        f"by position onto {target} ({describe_shape(grid.shape)})."
     )

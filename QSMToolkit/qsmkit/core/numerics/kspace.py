@@ -3,6 +3,7 @@
 import numpy as np
 
 from qsmkit.core.numerics.fft import RealFft, fast_size
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Grid, Shape, Volume
 
 
@@ -33,6 +34,7 @@ def difference_symbol(grid: Grid) -> Array:
     return np.asarray(first + second + third)
 
 
+@accepts_images
 def simulate_field(chi: Volume) -> Volume:
     """The field of a susceptibility map, F⁻¹ D F χ, both in ppm.
 

@@ -14,6 +14,7 @@ from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri import acquisition as reported
 from qsmkit.core.mri.scan import Magnitudes, Scan
 from qsmkit.core.mri.units import check_acquisition, radians_per_ppm
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Vector, Volume
 from qsmkit.io.scans import field_maps, phase_checks, repeats
 from qsmkit.io.scans.difference import as_two_echoes
@@ -36,6 +37,7 @@ _BYTES_PER_VOXEL = 14
 _SIGN_CHECK = "Veins and the pallidum must come out positive; change the phase sign if they do not."
 
 
+@accepts_images
 def assemble_scan(
     *,
     magnitude: Volumes = (),

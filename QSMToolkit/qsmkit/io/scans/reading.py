@@ -14,6 +14,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.notices import Note
 from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Volume
 from qsmkit.io.dicom import is_dicom
 from qsmkit.io.nifti import pair_of
@@ -43,6 +44,7 @@ def find_scans(folder: str | os.PathLike[str], progress: Progress = silent) -> l
     return survey_folder(Path(folder), progress).candidates
 
 
+@accepts_images
 def read_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
     """Read a scan. Whatever its headers rule out is refused before any voxel is loaded."""
     selection = _select(request, portion(progress, 0, 0.3))

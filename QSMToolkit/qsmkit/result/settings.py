@@ -7,18 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.core.base.methods import Method
-from qsmkit.core.base.parameters import Record
-from qsmkit.pipeline.steps import STEPS, step_named
-
-
-@dataclass(frozen=True)
-class Choice:
-    method: Method
-    settings: Record
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"method": self.method.name, "parameters": self.settings.to_dict()}
+from qsmkit.engine.step import Choice
+from qsmkit.steps import STEPS, step_named
 
 
 def _defaults() -> dict[str, Choice]:
@@ -34,6 +24,10 @@ class RunSettings:
 
     def __getitem__(self, step: str) -> Choice:
         return self._choices[step_named(step).name]
+
+    @property
+    def choices(self) -> Mapping[str, Choice]:
+        return self._choices
 
     def choose(self, step: str, method: str | None = None, /, **parameters: Any) -> RunSettings:
         """A copy with one step changed. Another method starts from its own defaults."""

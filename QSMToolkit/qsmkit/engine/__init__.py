@@ -1,0 +1,1 @@
+"""How steps and their outputs are declared, and the engine that runs them."""

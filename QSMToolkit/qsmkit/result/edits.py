@@ -1,0 +1,33 @@
+"""What the user adds to a scan. It belongs to that scan, and passes to no other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qsmkit.core.space.fingerprint import fingerprint
+from qsmkit.core.space.volume import Volume
+from qsmkit.measuring.regions import Regions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Edits:
+    """All may be on any grid. `files` are those that they were read from, by role.
+
+    `mask` takes the place of brain extraction, and χ is zero on average in `reference_region`.
+    The field is ignored where `excluded` is above zero; None leaves that to the inversion.
+    """
+
+    mask: Volume | None = None
+    reference_region: Volume | None = None
+    regions: tuple[Regions, ...] = ()
+    excluded: Volume | None = None
+    files: Mapping[str, Path] = field(default_factory=dict)
+
+    def fingerprints(self) -> dict[str, str]:
+        """Of each volume that a repeat of the run must be given again."""
+        volumes = {"mask": self.mask, "reference_region": self.reference_region}
+        if "regions" in self.files:
+            volumes["regions"] = self.regions[0].labels
+        return {role: fingerprint(volume) for role, volume in volumes.items() if volume}

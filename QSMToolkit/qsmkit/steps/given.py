@@ -1,0 +1,14 @@
+"""What the steps take from the caller. All but the scan are fields of `Edits`."""
+
+from qsmkit.core.mri.scan import Scan
+from qsmkit.core.space.volume import Volume
+from qsmkit.engine.step import Given
+from qsmkit.measuring.regions import Regions
+
+SCAN = Given[Scan]("scan")
+OWN_MASK = Given[Volume | None]("mask")
+REFERENCE_REGION = Given[Volume | None]("reference_region")
+OWN_REGIONS = Given[tuple[Regions, ...]]("regions")
+EXCLUDED = Given[Volume | None]("excluded")
+
+EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED)
