@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import slicer.util
 
 import qsmkit
 from qsmkit.core.mri.localfield import three_dimensional
 from qsmkit_standalone.session import Session
 from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene.views import SliceViews
 
 _MAGNITUDE_NAME = re.compile(r"(?<![a-z])mag", re.IGNORECASE)
 _IMAGE_SUFFIX = re.compile(r"(\.nii)?\.\w+$", re.IGNORECASE)
@@ -21,7 +23,8 @@ def load_files(session: Session, paths: Sequence[Path]) -> dict[str, nodes.Node]
     """Add the files to the scene, and return a field with its mask and magnitude if there is one.
 
     A binary volume is the mask, one with "mag" in its name the magnitude, and the first of the
-    rest the field. Every volume is read before any is added, so a bad one changes nothing.
+    rest the field. Without a field, a label map is outlined over what is on view. Every volume is
+    read before any is added, so a bad one changes nothing.
     """
     scenes = [path for path in paths if path.suffix.lower() == ".mrb"]
     volumes = [(path, _read(path)) for path in paths if path not in scenes]
@@ -31,10 +34,21 @@ def load_files(session: Session, paths: Sequence[Path]) -> dict[str, nodes.Node]
     for path, volume in volumes:
         node = session.add_volume(volume, _IMAGE_SUFFIX.sub("", path.name))
         if node.IsA(nodes.LABEL_MAP):
-            roles.setdefault("mask", node)
+            is_binary = slicer.util.arrayFromVolume(node).max() == 1
+            roles.setdefault("mask" if is_binary else "regions", node)
         else:
             roles.setdefault("magnitude" if _MAGNITUDE_NAME.search(path.name) else "field", node)
-    return roles if "field" in roles else {}
+    labels = roles.pop("regions", None) or roles.get("mask")
+    if "field" in roles:
+        return roles
+    views = SliceViews(session.scene, session.logic)
+    if "magnitude" in roles:
+        views.bring_up(roles["magnitude"])
+    if labels is not None:
+        views.outline(labels)
+        if views.shown() is None:
+            views.fit()
+    return {}
 
 
 def _read(path: Path) -> qsmkit.Volume:

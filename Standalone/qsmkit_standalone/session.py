@@ -16,7 +16,7 @@ import vtk
 
 import qsmkit
 from qsmkit.io.outputs import staged_outputs
-from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene import display, no_value, nodes
 from QSMToolkitLib.scene.events import Observations
 
 THREE_D = "1"
@@ -33,7 +33,7 @@ class Session:
         manager.SetCacheManager(cache)
         self.scene.SetDataIOManager(manager)
         self.scene.SetCacheManager(cache)
-        self.scene.AddNode(slicer.vtkMRMLCrosshairNode())
+        self._crosshair = self.scene.AddNode(slicer.vtkMRMLCrosshairNode())
 
         self.logic = slicer.vtkSlicerApplicationLogic()
         self.logic.SetHomeDirectory(self._folder.name)
@@ -102,14 +102,42 @@ class Session:
                 self.scene, event, lambda node: node.IsA("vtkMRMLModelNode") and react()
             )
 
+    def observe_cursor(self, react: Callable[[], object]) -> None:
+        self._observations.add(self._crosshair, self._crosshair.CursorPositionModifiedEvent, react)
+
+    def under_cursor(self) -> str:
+        """The position and each layer's value, as the desktop's Data Probe gives them."""
+        pixel, position = [0.0] * 3, [0.0] * 3
+        slices = self._crosshair.GetCursorPositionXYZ(pixel)
+        if slices is None or not self._crosshair.GetCursorPositionRAS(position):
+            return ""
+        logic = self.slice_logics[slices.GetLayoutName()]
+        sides = (slices.GetAxisLabel(2 * axis + (mm >= 0)) for axis, mm in enumerate(position))
+        parts = [", ".join(f"{s} {abs(mm):.1f}" for s, mm in zip(sides, position, strict=True))]
+        for layer in (
+            logic.GetBackgroundLayer(),
+            logic.GetForegroundLayer(),
+            logic.GetLabelLayer(),
+        ):
+            node = layer.GetVolumeNode()
+            is_cover = layer is logic.GetForegroundLayer() and no_value.is_covered(
+                logic.GetSliceCompositeNode()
+            )
+            if node is not None and not is_cover:
+                voxel = map(round, layer.GetXYToIJKTransform().TransformDoublePoint(pixel))
+                parts.append(f"{node.GetName()}: {_reading(node, tuple(voxel))}")
+        return "    ".join(parts)
+
     def add_volume(self, volume: qsmkit.Volume, name: str) -> nodes.Node:
-        """A volume of zeros and one other value becomes a label map."""
+        """A volume of zeros and one other value, or of numbered regions, becomes a label map."""
         data = volume.data
         is_mask = data.max() > 0 and np.array_equal(data != 0, data == data.max())
-        kind = nodes.LABEL_MAP if is_mask else nodes.SCALAR_VOLUME
+        is_labels = is_mask or _holds_regions(data)
+        kind = nodes.LABEL_MAP if is_labels else nodes.SCALAR_VOLUME
         node = nodes.new_volume_node(self.scene, name, kind)
-        nodes.fill_node(node, nodes.reversed_axes(volume.with_data(data > 0 if is_mask else data)))
-        if not is_mask:
+        stored = data > 0 if is_mask else data.astype(np.int32) if is_labels else data
+        nodes.fill_node(node, nodes.reversed_axes(volume.with_data(stored)))
+        if not is_labels:
             display.fit_window(node, data)
         return node
 
@@ -117,6 +145,7 @@ class Session:
         with staged_outputs(path.parent) as staging:
             if not self.scene.WriteToMRB(str(staging.resolve() / path.name)):
                 raise OSError("the scene could not be packed")
+        self.scene.InvokeEvent(self.scene.EndSaveEvent)
 
     def open_scene(self, path: Path) -> None:
         damaged = qsmkit.InputError(
@@ -154,3 +183,24 @@ class Session:
                 logic.SetMRMLScene(self.scene)
                 logic.SetSliceNode(slice_node)
                 self.logic.GetSliceLogics().AddItem(logic)
+
+
+def _reading(node: nodes.Node, voxel: tuple[int, ...]) -> str:
+    image = node.GetImageData()
+    if image is None or not all(
+        0 <= n < size for n, size in zip(voxel, image.GetDimensions(), strict=True)
+    ):
+        return "outside"
+    values = np.ravel(slicer.util.arrayFromVolume(node)[voxel[::-1]])
+    if display.is_masked(node) and not values.any():
+        return "no value"
+    unit = node.GetVoxelValueUnits()
+    numbers = ", ".join(f"{value:.4g}" for value in values)
+    return f"{numbers} {unit.GetCodeMeaning()}" if unit else numbers
+
+
+def _holds_regions(data: Any) -> bool:
+    """Whole numbers that mostly equal a neighbour, which those of a noisy image do not."""
+    if not 0 <= data.min() < data.max() < 2**31 or (data != np.rint(data)).any():
+        return False
+    return bool((data[1:] == data[:-1])[data[1:] > 0].sum() > np.count_nonzero(data) / 2)

@@ -10,15 +10,17 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
 
+_WINDOW_TOOL = "vtkMRMLScalarBarDisplayableManager"
 _DISPLAYABLE_MANAGERS = (
     "vtkMRMLCrosshairDisplayableManager",
     "vtkMRMLColorLegendDisplayableManager",
-    "vtkMRMLScalarBarDisplayableManager",  # It holds the window/level tool.
+    _WINDOW_TOOL,
+    "vtkMRMLMarkupsDisplayableManager",
 )
 
 
 class SliceView(QWidget):
-    """The wheel moves through slices, right-drag zooms, and middle-drag or Shift-drag pans."""
+    """Dragging sets the window, the wheel moves through slices, and right-dragging zooms."""
 
     def __init__(self, logic: Any, application_logic: Any) -> None:
         super().__init__()
@@ -42,6 +44,11 @@ class SliceView(QWidget):
         renderer = vtk.vtkRenderer()
         renderer.GetActiveCamera().ParallelProjectionOn()
         renderer.AddViewProp(self._actor)
+        self.sides = vtk.vtkCornerAnnotation()
+        self.sides.SetMinimumFontSize(14)
+        self.sides.SetMaximumFontSize(14)
+        self.sides.GetTextProperty().ShadowOn()
+        renderer.AddViewProp(self.sides)
         window = self.canvas.GetRenderWindow()
         window.SetMultiSamples(0)
         window.AddRenderer(renderer)
@@ -53,6 +60,15 @@ class SliceView(QWidget):
                 factory.RegisterDisplayableManager(name)
         self._managers = factory.InstantiateDisplayableManagers(renderer)
         self._managers.SetMRMLDisplayableNode(logic.GetSliceNode())
+        tool = self.displayableManagerByClassName(_WINDOW_TOOL).GetWindowLevelWidget()
+        press = tool.WidgetStateIdle, vtk.vtkCommand.LeftButtonPressEvent, vtk.vtkEvent.NoModifier
+        tool.SetEventTranslation(*press, tool.WidgetEventNone)  # It would wait for a mouse mode.
+        tool.SetEventTranslationClickAndDrag(
+            *press,
+            tool.WidgetStateAdjustWindowLevel,
+            tool.WidgetEventAlwaysOnAdjustWindowLevelStart,
+            tool.WidgetEventAlwaysOnAdjustWindowLevelEnd,
+        )
         window.GetInteractor().SetInteractorStyle(vtk.vtkInteractorStyleUser())
         self._mouse = slicer.vtkMRMLSliceViewInteractorStyle()
         self._mouse.SetSliceLogic(logic)
@@ -100,6 +116,11 @@ class SliceView(QWidget):
         slices = self.logic.GetSliceNode()
         where = f"{slices.GetOrientation()} {self.logic.GetSliceOffset():.0f} mm"
         self._title.setText(f"{' over '.join(names)}  ·  {where}" if names else where)
+        rightward = slices.GetSliceToRAS().MultiplyPoint((1, 0, 0, 0))
+        axis = max(range(3), key=lambda axis: abs(rightward[axis]))
+        right = 2 * axis + (rightward[axis] > 0)
+        for edge, end in ((self.sides.LeftEdge, right ^ 1), (self.sides.RightEdge, right)):
+            self.sides.SetText(edge, slices.GetAxisLabel(end) if names else "")
         red, green, blue = (round(255 * channel) for channel in slices.GetLayoutColor())
         self._title.setStyleSheet(
             f"background: rgb({red},{green},{blue}); color: black; padding: 2px"

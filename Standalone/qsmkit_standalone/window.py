@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
     QFileDialog,
     QGridLayout,
     QInputDialog,
+    QLabel,
     QMainWindow,
     QMessageBox,
     QSplitter,
@@ -23,6 +24,7 @@ from PySide6.QtWidgets import (
 import qsmkit
 from qsmkit_standalone import host
 from qsmkit_standalone.binding import sample_data
+from qsmkit_standalone.binding.proxy import from_qt
 from qsmkit_standalone.files import load_files
 from qsmkit_standalone.modules import Modules
 from qsmkit_standalone.session import THREE_D, Session
@@ -33,7 +35,7 @@ from QSMToolkitLib.scene import nodes
 _PANEL_PIXELS = 520
 _VOLUME_FILES = "Volumes (*.nii.gz *.nii *.nrrd)"
 _SCENE_FILES = "Scenes (*.mrb)"
-_MOUSE_HELP = "Wheel: slices.  Right-drag: zoom.  Shift-drag: pan."
+_MOUSE_HELP = "Drag: window and level.  Wheel: slices.  Right-drag: zoom.  Shift-drag: pan."
 
 
 class MainWindow(QMainWindow):
@@ -56,7 +58,10 @@ class MainWindow(QMainWindow):
         splitter.setStretchFactor(1, 1)
         splitter.setSizes([_PANEL_PIXELS, 1000])
         self.setCentralWidget(splitter)
-        self.statusBar().showMessage(_MOUSE_HELP)
+        self._probe = QLabel(_MOUSE_HELP, objectName="probe", textFormat=Qt.TextFormat.PlainText)
+        self._probe.setMinimumWidth(1)
+        self.statusBar().addWidget(self._probe, 1)
+        session.observe_cursor(self._show_values)
         self._add_menus()
         self.resize(self.screen().availableSize().boundedTo(QSize(1560, 1040)))
         # Made at once, though shown only with a model, since it is what gives the scene a camera.
@@ -78,10 +83,22 @@ class MainWindow(QMainWindow):
             self.modules.widgets["DipoleletViewer"].showField(**roles)
 
     def closeEvent(self, event: Any) -> None:
+        # A script's call, unlike a click on the window's frame, has nobody to answer a question.
+        if event.spontaneous() and not self._may_close():
+            event.ignore()
+            return
         self.modules.cleanup()
         for view in self.views.values():
             view.release()
         event.accept()
+
+    def _may_close(self) -> bool:
+        from QSMToolkitLib.widgets import unsaved  # It needs the stand-ins.
+
+        return unsaved.may_close(from_qt(self))
+
+    def _show_values(self) -> None:
+        self._probe.setText(self.session.under_cursor() or _MOUSE_HELP)
 
     def _arrange_views(self) -> None:
         offered = [*self.session.slice_logics, *[THREE_D] * self.session.has_models]
@@ -114,8 +131,9 @@ class MainWindow(QMainWindow):
                 "Save a &volume...": self._save_volume,
                 "Open s&cene...": self._ask_for_scene,
                 "&Save scene...": self._save_scene,
+                "C&lose scene": lambda: self._may_close() and self.session.scene.Clear(0),
                 **sample_data.menu_actions(),
-                "&Quit": self.close,
+                "&Quit": lambda: self._may_close() and self.close(),
             },
             "&View": {
                 "&Fit to window": self.session.logic.FitSliceToAll,
@@ -146,7 +164,8 @@ class MainWindow(QMainWindow):
         self.open_files([Path(name) for name in names])
 
     def _ask_for_scene(self) -> None:
-        if name := QFileDialog.getOpenFileName(self, "Open scene", "", _SCENE_FILES)[0]:
+        name = QFileDialog.getOpenFileName(self, "Open scene", "", _SCENE_FILES)[0]
+        if name and self._may_close():
             self.session.open_scene(Path(name))
 
     def _save_scene(self) -> None:

@@ -82,8 +82,9 @@ class User:
     def choose(self, name, text):
         widget = self.find(name)
         box = widget if isinstance(widget, QComboBox) else widget.findChild(QComboBox)
-        assert box.findText(text) >= 0, text
-        box.setCurrentIndex(box.findText(text))
+        index = max(box.findText(text), box.findData(text))  # A method goes by either name.
+        assert index >= 0, text
+        box.setCurrentIndex(index)
 
     def type_into(self, name, text):
         self.find(name).selectAll()

@@ -69,7 +69,7 @@ def test_a_scene_of_format_version_1_keeps_its_run_sweep_comparison_and_denoisin
     modules.select("QSMToolkit")
     toolkit, denoising = (modules.widgets[name].panel for name in ("QSMToolkit", "MPPCADenoise"))
     assert user.message == ""
-    assert user.find("background.method").currentText() == "lbv"
+    assert user.find("background.method").currentData() == "lbv"
     assert toolkit.logic.inputs.source.nodes["phase"] == (denoising.logic.series("phase_after"),)
     assert nodes.provenance(toolkit.logic.output("chi"))["method"] == "tv"
     assert "LBV" in toolkit.logic.report()

@@ -99,7 +99,7 @@ def test_an_oblique_tensor_keeps_its_direction_and_colour_through_a_saved_scene(
     listed.window.session.open_scene(tmp_path / "scene.mrb")
     listed.settle()
     assert cells(listed) == before
-    assert listed.find("tensor.method").currentText() == "least-squares"
+    assert listed.find("tensor.method").currentData() == "least-squares"
     assert_oblique(listed, ball[1])
 
     listed.answer("save", tmp_path / "out")

@@ -284,7 +284,7 @@ def test_a_saved_scene_reopens_with_its_inputs_report_and_table(mapped, raw, tmp
     ) == before
     assert [row.mean for row in logic.statistics()] == pytest.approx(means, abs=1e-5)
     assert mapped.find("statistics").rowCount() == 3
-    assert mapped.find("field.method").currentText() == "laplacian"
+    assert mapped.find("field.method").currentData() == "laplacian"
     chi = logic.output("chi")
     run(mapped)
     assert (logic.output("chi"), logic.inputs.regions.GetName()) == (chi, "Lesions")

@@ -36,6 +36,7 @@ class DenoisePanel(Panel):
 
     def __init__(self, layout: Any, logic: DenoiseLogic) -> None:
         super().__init__(logic)
+        layout = self._framed(layout)
         self._echo_times: list[float] = []
         self._previewed_at: object = None
         self._run = button(
@@ -49,7 +50,6 @@ class DenoisePanel(Panel):
         )
         self._run.setMinimumHeight(40)
         layout.addWidget(row(self._run, self._hand))
-        layout.addWidget(self.jobs.widget)
         self._scan = ScanSection(layout, self._on_change, self.load_example)
         self._add_settings(layout)
         self._add_results(layout)

@@ -27,7 +27,6 @@ def set_window(node: Node, low: float, high: float) -> None:
     display = node.GetDisplayNode()
     display.AutoWindowLevelOff()
     display.SetWindowLevelMinMax(low, high)
-    _format_legend(node)
 
 
 def fit_window(node: Node, values: Array) -> None:
@@ -52,22 +51,28 @@ def set_unit(node: Node, unit: str) -> None:
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node.GetDisplayNode())
     legend.SetVisibility(True)
     legend.SetTitleText(unit)
-    _format_legend(node)
+    _shape_legend(legend)
+
+
+def _shape_legend(legend: Node) -> None:
+    """Small, and in a format that suits any window that the user may drag it to."""
+    modifying = legend.StartModify()
+    legend.SetLabelFormat("%.3g")
     legend.SetNumberOfLabels(3)
-    legend.SetSize(0.12, 0.4)
-    legend.SetPosition(0.99, 0.05)
+    legend.SetSize(0.1, 0.3)
+    legend.SetPosition(0.99, 0.03)
+    for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+        text.SetFontFamilyToArial()
+        text.SetFontSize(11)
+        text.BoldOff()
+        text.ItalicOff()
+    legend.EndModify(modifying)
 
 
 def redraw_legend(node: Node | None) -> None:
     """Views on the desktop may miss that a volume came or went, and keep the wrong legend."""
     if node is not None and (legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node)):
         legend.Modified()
-
-
-def _format_legend(node: Node) -> None:
-    if (legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node)) is not None:
-        # Padded, since Slicer enlarges short labels until they fill the legend's width.
-        legend.SetLabelFormat("%5.2g" if window_limit(node) < 99 else "%5.0f")
 
 
 def present_as_susceptibility(node: Node, *, masked: bool = True) -> None:
@@ -128,6 +133,9 @@ def update_stored_tables(scene: Any) -> None:
             table.SetName(_own_table_name(node))
     if (table := scene.GetSingletonNode("QSMToolkitDiverging", _TABLE)) is not None:
         table.SetSingletonTag(None)
+    for legend in slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode", scene):
+        if legend.GetLabelFormat() in ("%5.2g", "%5.0f"):  # Ours, which could round to zero.
+            _shape_legend(legend)
 
 
 def _own_table_name(node: Node) -> str:

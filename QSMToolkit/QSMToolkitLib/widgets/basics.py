@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import ctk
@@ -11,12 +12,41 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
+from qsmkit.core.base.notices import without_flags
+
 Widget = Any
 
 _KNOWN_NODE = "knownNodeID"
+_TURNED_BY_WHEEL = ("QComboBox", "QAbstractSpinBox", "QSlider")
+
+
+class _WheelGuard(qt.QObject):
+    """Passes the wheel on to the panel, which it scrolls."""
+
+    def eventFilter(self, _watched: Any, event: Any) -> bool:  # noqa: N802
+        is_wheel = bool(event.type() == qt.QEvent.Wheel)
+        if is_wheel:
+            event.ignore()
+        return is_wheel
+
+
+@cache
+def _wheel_guard() -> _WheelGuard:
+    return _WheelGuard(None)
+
+
+def _guard_from_wheel(widget: Widget) -> None:
+    if any(map(widget.inherits, _TURNED_BY_WHEEL)):
+        widget.focusPolicy = qt.Qt.StrongFocus
+        widget.installEventFilter(_wheel_guard())
+    else:
+        for child in widget.children():
+            _guard_from_wheel(child)
 
 
 def named(widget: Widget, name: str, tooltip: str = "") -> Widget:
+    """Every control passes through here, so this is also where the wheel is kept from it."""
+    _guard_from_wheel(widget)
     widget.objectName = name
     # Markup makes Qt wrap the text. Tooltips hold our own words only, never a user's.
     widget.toolTip = f"<p>{tooltip}</p>" if tooltip else ""
@@ -26,6 +56,16 @@ def named(widget: Widget, name: str, tooltip: str = "") -> Widget:
 def button(text: str, name: str, tooltip: str, on_click: Callable[[], object]) -> Widget:
     widget = named(qt.QPushButton(text), name, tooltip)
     widget.clicked.connect(lambda: on_click())
+    return widget
+
+
+def main_button(text: str, tooltip: str, on_click: Callable[[], object]) -> Widget:
+    """The one button that does a panel's job. It is named "run"."""
+    widget = button(text, "run", tooltip, on_click)
+    font = qt.QFont(widget.font)
+    font.setBold(True)
+    widget.font = font
+    widget.setMinimumHeight(32)
     return widget
 
 
@@ -67,8 +107,9 @@ def text_label(name: str) -> Widget:
     return label
 
 
-def show_message(label: Widget, text: str, *, is_error: bool) -> None:
-    label.text = text
+def show_message(label: Widget, text: str, *, is_error: bool = False) -> None:
+    """For all that the library says, since that may name flags of the command line."""
+    label.text = without_flags(text)
     label.visible = bool(text)
     label.styleSheet = "color: #d9342b; font-weight: bold" if is_error else ""
 
@@ -96,6 +137,15 @@ def row(*widgets: Widget) -> Widget:
 
 def column(*widgets: Widget) -> Widget:
     return _holder(qt.QVBoxLayout, widgets)
+
+
+def scrolling(content: Widget, name: str) -> Widget:
+    """An area that takes whatever room it is given, and scrolls its content in that."""
+    area = named(qt.QScrollArea(), name)
+    area.widgetResizable, area.frameShape = True, qt.QFrame.NoFrame
+    area.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Ignored)
+    area.setWidget(content)
+    return area
 
 
 def _holder(layout_class: Any, widgets: Sequence[Widget]) -> Widget:

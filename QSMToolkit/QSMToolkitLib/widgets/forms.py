@@ -12,7 +12,7 @@ from slicer.i18n import tr as _
 
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.parameters import Parameter, Record
-from QSMToolkitLib.widgets.basics import Widget, named, silenced, text_label
+from QSMToolkitLib.widgets.basics import Widget, choice_box, named, silenced, text_label
 
 
 class RecordForm:
@@ -62,6 +62,14 @@ class RecordForm:
                     self._unrounded[name] = self._controls[name].value, value
 
 
+def method_box(name: str, tooltip: str, methods: Mapping[str, Method]) -> Widget:
+    """It shows the methods' titles. Each item's data is the name that is stored."""
+    box = choice_box(name, tooltip)
+    for key, method in methods.items():
+        box.addItem(method.label, key)
+    return box
+
+
 class MethodForm:
     """A choice of method, above the form of the one that is chosen."""
 
@@ -76,8 +84,7 @@ class MethodForm:
         self.widget = qt.QWidget()
         layout = qt.QFormLayout(self.widget)
         layout.setContentsMargins(0, 0, 0, 0)
-        self._choice = named(qt.QComboBox(), f"{prefix}.method")
-        self._choice.addItems(list(methods))
+        self._choice = method_box(f"{prefix}.method", "", methods)
         self._summary = text_label(f"{prefix}.summary")
         if len(methods) > 1:
             layout.addRow(_("Method"), self._choice)
@@ -91,7 +98,7 @@ class MethodForm:
 
     @property
     def method(self) -> str:
-        return str(self._choice.currentText)
+        return list(self._methods)[int(self._choice.currentIndex)]
 
     def values(self) -> dict[str, Any]:
         return self._forms[self.method].values()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,28 +15,46 @@ from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.package_folders import packages_folder
 from QSMToolkitLib.widgets import basics
-from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, text_label
+from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, scrolling, text_label
 from QSMToolkitLib.widgets.install_dialog import InstallDialog
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
 OnResult = Callable[[Parcel], object]
 _INSTALLED = _("The packages are installed. Start the step again.")
 _NOT_INSTALLED = _("Nothing was installed, and this step cannot run without its packages.")
+_USUAL_LINES, _MOST_LINES = 2, 7
 
 
 class _Display:
+    """Progress or a message, in the same room. Only a long message takes more."""
+
     def __init__(self, on_cancel: Callable[[], object], on_install: Callable[[], object]) -> None:
         self.message = text_label("message")
+        self._scroller = scrolling(self.message, "messageArea")
         self.bar = named(qt.QProgressBar(), "progress")
         cancel = button(_("Cancel"), "cancel", _("Stop, and leave the scene as it is."), on_cancel)
-        self.running = row(self.bar, cancel)
+        self._running = row(self.bar, cancel)
         self.install = button(
             _("Install packages..."), "offerInstall", _("It asks first."), on_install
         )
-        self.widget = row(column(self.running, self.message, self.install))
-        self.running.visible = self.message.visible = self.install.visible = False
-        # Its room is kept, or a slider below it would jump away from the mouse as a job starts.
-        self.widget.layout().addStrut(self.running.sizeHint.height())
+        self._idle = row(self._scroller, self.install)
+        self._idle.layout().setStretch(0, 1)
+        self.widget = named(column(self._running, self._idle), "jobBar")
+        self._running.visible = self.install.visible = False
+        self.say("", is_error=False)
+
+    def say(self, text: str, *, is_error: bool, offers_install: bool = False) -> None:
+        basics.show_message(self.message, text, is_error=is_error)
+        self.install.visible = offers_install
+        line = self.message.fontMetrics().lineSpacing()
+        width = self.widget.width - offers_install * (self.install.sizeHint.width() + line)
+        wanted = min(self.message.heightForWidth(width), _MOST_LINES * line) if text else 0
+        self.widget.setFixedHeight(
+            max(wanted, _USUAL_LINES * line, self._running.sizeHint.height())
+        )
+
+    def show_running(self, is_running: bool) -> None:
+        self._running.visible, self._idle.visible = is_running, not is_running
 
 
 class JobBar:
@@ -49,6 +68,8 @@ class JobBar:
         self._on_busy_changed = on_busy_changed
         self._is_light = False
         self._error = ""
+        self._failed_action: object = None
+        self._tells_of_failure = False
         self._next: Callable[[], None] | None = None
         self._displays: list[_Display] = []
         self.widget = self.add_display()
@@ -85,18 +106,22 @@ class JobBar:
     def say(self, *lines: str, is_error: bool = False) -> None:
         text = "\n".join(lines)
         self._error = text if is_error else ""
+        self._failed_action, self._tells_of_failure = None, is_error
         for display in self._displays:
-            basics.show_message(display.message, text, is_error=is_error)
-            display.install.visible = False
+            display.say(text, is_error=is_error)
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
+        """Show an error in the input. It goes again once the same function succeeds."""
+        action = sys._getframe(2).f_code  # Past this generator and contextlib.
+        if action is self._failed_action:
+            self.say()
         try:
             yield
-        except InputError as error:
-            self.say(str(error), is_error=True)
-        except MemoryError:
-            self.say(_("Memory ran out. Crop or downsample the volume."), is_error=True)
+        except (InputError, MemoryError) as error:
+            no_memory = _("Memory ran out. Crop or downsample the volume.")
+            self.say(str(error) if isinstance(error, InputError) else no_memory, is_error=True)
+            self._failed_action = action
 
     def run(
         self,
@@ -144,7 +169,7 @@ class JobBar:
 
     def _show_busy(self, stage: str = "") -> None:
         for display in self._displays:
-            display.running.visible = self.worker.busy
+            display.show_running(self.worker.busy)
         self._show_progress(0.0, stage)
         # Disabling the focused control would pass the focus on, and scroll the panel after it.
         focused = None if self.is_free else slicer.app.focusWidget()
@@ -163,6 +188,8 @@ class JobBar:
             return
         self._show_busy()
         if outcome.result is not None:
+            if self._tells_of_failure:
+                self.say()
             with self.reporting_errors():
                 on_result(outcome.result)
         elif outcome.status == "missing":
@@ -176,6 +203,7 @@ class JobBar:
             )
         else:
             self.say(outcome.message or _("Cancelled."), is_error=outcome.status != "cancelled")
+            self._tells_of_failure = True
 
     def _on_missing(self, problem: str, retry: Callable[[], None] | None) -> None:
         self._package_problem = problem
@@ -194,7 +222,7 @@ class JobBar:
     def _suggest_install(self, message: str) -> None:
         self.say(message, is_error=True)
         for display in self._displays:
-            display.install.visible = True
+            display.say(message, is_error=True, offers_install=True)
 
     def _on_install_button(self) -> None:
         if self.worker.is_outdated:

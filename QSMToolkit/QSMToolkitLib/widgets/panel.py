@@ -5,26 +5,52 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import qt
+
 from QSMToolkitLib.scene.events import Observations
 from QSMToolkitLib.scene.nodes import Node
-from QSMToolkitLib.widgets.basics import Widget, single_shot_timer
+from QSMToolkitLib.widgets import unsaved
+from QSMToolkitLib.widgets.basics import Widget, column, named, scrolling, single_shot_timer
 from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.upkeep import look_after
+
+_LEAST_SIZE = (400, 150)
 
 
 class Panel:
     """A subclass builds its controls, and then calls `_follow_scene`.
 
     Its logic has a `store`, and a `reload` that reads the module's state from the scene.
+    `unsaved` names a result that closing would lose. Saving or closing the scene empties it.
     """
 
     def __init__(self, logic: Any) -> None:
         self.logic = logic
         self.jobs = JobBar(self._enable_controls)
+        self.unsaved = ""
         self._observations = Observations()
+        self._scan_name = named(qt.QLabel(), "scanName")
+        self._scan_name.textFormat, self._scan_name.styleSheet = (
+            qt.Qt.PlainText,
+            "font-weight: bold",
+        )
+        self._scan_name.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Fixed)
         # Node selectors list a loaded scene's nodes only a turn of the event loop later.
         self._restore_timer = single_shot_timer(0, self._restore)
         self._nodes_timer = single_shot_timer(50, self._after_nodes_changed)
+
+    def _framed(self, layout: Any) -> Any:
+        """A layout that scrolls between the scan's name and the job bar, which stay in view."""
+        content = column()
+        area = scrolling(content, "panelArea")
+        area.setMinimumSize(*_LEAST_SIZE)
+        layout.addWidget(self._scan_name)
+        layout.addWidget(area, 1)
+        layout.addWidget(self.jobs.widget)
+        return content.layout()
+
+    def _name_scan(self, name: str) -> None:
+        self._scan_name.text = name
 
     def _follow_scene(self, selectors: Sequence[Widget], timers: Sequence[Any] = ()) -> None:
         """The panel's node selectors, and the timers that must not outlive a scene."""
@@ -35,10 +61,12 @@ class Panel:
             ((scene.StartCloseEvent, scene.StartImportEvent), self._stop),
             ((scene.EndCloseEvent, scene.EndImportEvent), self._reload),
             ((scene.NodeAddedEvent, scene.NodeRemovedEvent), self._nodes_timer.start),
+            ((scene.EndCloseEvent, scene.EndSaveEvent), self._forget_unsaved),
         ):
             for event in events:
                 self._observations.add(scene, event, react)
         self._observations.add_for_node(scene, scene.NodeAboutToBeRemovedEvent, self._release)
+        unsaved.join(self._describe_unsaved)
         self._reload()
         self._restore()
 
@@ -46,6 +74,7 @@ class Panel:
         self._stop()
         self._restore_timer.stop()
         self._observations.clear()
+        unsaved.leave(self._describe_unsaved)
         # Slicer's Reload only hides a panel, whose selectors would go on reacting to the scene.
         for selector in self._selectors:
             selector.blockSignals(True)
@@ -65,6 +94,12 @@ class Panel:
 
     def _on_nodes_changed(self) -> None:
         """Called soon after nodes have come or gone."""
+
+    def _describe_unsaved(self) -> str:
+        return self.unsaved
+
+    def _forget_unsaved(self) -> None:
+        self.unsaved = ""
 
     def _after_nodes_changed(self) -> None:
         if not self._is_unsettled:

@@ -62,7 +62,9 @@ def protect_inputs(
     for output in outputs:
         if output.exists() and any(output.samefile(path) for path in existing):
             raise InputError(
-                output, "it is an input, and would be overwritten", f"Choose another {option}"
+                output,
+                "it is an input, and would be overwritten",
+                f"Choose another place ({option})",
             )
 
 
@@ -71,7 +73,7 @@ def _publish(staging: Path, folder: Path) -> None:
     for name in files:
         if (folder / name).is_dir():
             raise InputError(
-                folder / name, "a folder has this output's name", "Choose another --out"
+                folder / name, "a folder has this output's name", "Choose another folder (--out)"
             )
     for name in files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

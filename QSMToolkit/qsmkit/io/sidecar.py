@@ -41,5 +41,5 @@ def protect_foreign_record(path: Path, kind: str = FORMAT) -> None:
         raise InputError(
             path,
             "the result's record would overwrite this file, which qsmkit did not write",
-            "Choose another --out, or move the file",
+            "Choose another folder (--out), or move the file",
         )

@@ -40,6 +40,7 @@ class TensorPanel(Panel):
 
     def __init__(self, layout: Any, logic: TensorLogic) -> None:
         super().__init__(logic)
+        layout = self._framed(layout)
         self._regions = {
             role: basics.node_selector(role, tooltip, REGION_CLASSES, none_text)
             for role, (tooltip, none_text) in _REGIONS.items()
@@ -55,7 +56,6 @@ class TensorPanel(Panel):
             self.load_example,
         )
         layout.addWidget(row(self._run, self._example))
-        layout.addWidget(self.jobs.widget)
         self._orientations = OrientationSection(
             layout, logic, self.jobs, on_change=self._refresh, register=self.register
         )

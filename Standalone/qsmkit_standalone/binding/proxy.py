@@ -51,6 +51,8 @@ class Proxy(metaclass=_ProxyType):
         self._native = _callable(type(self)._native_class, wrap=False)(*arguments, **keywords)
         if type(self) not in _proxy_classes.values():
             self._native._stand_in = self  # So that `children` gives it back with its members.
+        if sift := vars(type(self)).get("eventFilter"):
+            self._native.eventFilter = lambda *event: sift(self, *from_qt(event))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -7,7 +7,17 @@ from PySide6 import QtCore, QtGui, QtWidgets
 from qsmkit_standalone.binding.proxy import proxy_class, to_qt
 
 _CLASSES = {
-    QtCore: ("QByteArray", "QPointF", "QProcess", "QSize", "QTimer", "QUrl", "Qt"),
+    QtCore: (
+        "QByteArray",
+        "QEvent",
+        "QObject",
+        "QPointF",
+        "QProcess",
+        "QSize",
+        "QTimer",
+        "QUrl",
+        "Qt",
+    ),
     QtGui: (
         "QColor",
         "QDesktopServices",
@@ -27,12 +37,16 @@ _CLASSES = {
         "QDialog",
         "QDoubleSpinBox",
         "QFormLayout",
+        "QFrame",
         "QGridLayout",
         "QHBoxLayout",
         "QLabel",
         "QLineEdit",
+        "QMessageBox",
         "QProgressBar",
         "QPushButton",
+        "QScrollArea",
+        "QSizePolicy",
         "QSlider",
         "QSpinBox",
         "QTableWidget",

@@ -65,4 +65,5 @@ METHOD = Method(
     run,
     phrase="LBV",
     citation="Zhou D, et al. NMR Biomed 2014;27:312",
+    title="Boundary values (LBV)",
 )

@@ -100,4 +100,5 @@ METHOD = Method(
     run,
     phrase="projection onto dipole fields",
     citation="Liu T, et al. NMR Biomed 2011;24:1129",
+    title="Dipole fitting (PDF)",
 )

@@ -81,4 +81,5 @@ METHOD = Method(
     run,
     phrase="V-SHARP",
     citation="Wu B, et al. Magn Reson Med 2012;67:137",
+    title="Spherical means (V-SHARP)",
 )

@@ -18,7 +18,7 @@ class Method:
     """`run` takes its step's input, a `settings` record and a progress callback.
 
     Its module is imported inside Slicer to build the form, so it imports numba only in `run`.
-    `phrase` and `citation` name it in a report's methods paragraph.
+    `phrase` and `citation` name it in a report's methods paragraph, and `title` in a panel.
     """
 
     name: str
@@ -27,6 +27,11 @@ class Method:
     run: Callable[..., Any]
     phrase: str = ""
     citation: str = ""
+    title: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.title or self.name.capitalize()
 
 
 @cache

@@ -85,4 +85,5 @@ METHOD = Method(
     run,
     phrase="MP-PCA with the smooth phase removed, a pooled noise level and optimal shrinkage",
     citation="Veraart J, et al. NeuroImage 2016;142:394",
+    title="Vein-preserving MP-PCA",
 )

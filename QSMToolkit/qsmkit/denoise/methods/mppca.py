@@ -47,4 +47,5 @@ METHOD = Method(
     run,
     phrase="MP-PCA",
     citation="Veraart J, et al. NeuroImage 2016;142:394",
+    title="Classic MP-PCA",
 )

@@ -24,4 +24,5 @@ METHOD = Method(
     run,
     phrase="weighted Laplacian unwrapping",
     citation="Ghiglia DC, Romero LA. J Opt Soc Am A 1994;11:107",
+    title="Laplacian unwrapping",
 )

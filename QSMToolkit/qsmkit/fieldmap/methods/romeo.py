@@ -24,4 +24,5 @@ METHOD = Method(
     run,
     phrase="quality-guided region growing, after ROMEO",
     citation="Dymerska B, et al. Magn Reson Med 2021;85:2294",
+    title="Best-path unwrapping (ROMEO)",
 )

@@ -121,4 +121,5 @@ METHOD = Method(
     phrase="structure-tensor-regularised inversion that ignores the phase errors found by "
     "dipole-let analysis",
     citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
+    title="Automatic",
 )

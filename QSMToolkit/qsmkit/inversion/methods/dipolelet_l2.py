@@ -43,4 +43,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear inversion with ℓ2 damping of the dipole-let bands near the cone",
     citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
+    title="Dipole-let damping",
 )

@@ -36,4 +36,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear inversion with ℓ∞ bounds on the dipole-let bands near the cone",
     citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
+    title="Dipole-let clipping",
 )

@@ -62,4 +62,5 @@ METHOD = Method(
     solve,
     phrase="total-variation inversion with dipole-let weights",
     citation="Contreras-Zúñiga, et al. arXiv:2510.24705",
+    title="Dipole-let weighting",
 )

@@ -28,4 +28,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear inversion with total generalised variation (FANSI)",
     citation="Milovic C, et al. Magn Reson Med 2018;80:814",
+    title="Nonlinear TGV (FANSI)",
 )

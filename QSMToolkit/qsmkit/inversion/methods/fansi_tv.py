@@ -29,4 +29,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear total-variation inversion (FANSI)",
     citation="Milovic C, et al. Magn Reson Med 2018;80:814",
+    title="Nonlinear TV (FANSI)",
 )

@@ -61,4 +61,5 @@ METHOD = Method(
     solve,
     phrase="morphology enabled dipole inversion with an ℓ2 norm",
     citation="Liu T, et al. IEEE Trans Med Imaging 2012;31:816",
+    title="Edge-aware smoothing (MEDI L2)",
 )

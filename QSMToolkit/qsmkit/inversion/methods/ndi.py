@@ -47,4 +47,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear dipole inversion (NDI)",
     citation="Polak D, et al. NMR Biomed 2020;33:e4271",
+    title="Nonlinear dipole inversion (NDI)",
 )

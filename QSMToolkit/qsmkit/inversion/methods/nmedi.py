@@ -89,4 +89,5 @@ METHOD = Method(
     solve,
     phrase="nonlinear morphology enabled dipole inversion",
     citation="Liu T, et al. Magn Reson Med 2013;69:467",
+    title="Nonlinear MEDI",
 )

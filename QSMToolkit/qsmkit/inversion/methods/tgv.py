@@ -21,4 +21,5 @@ METHOD = Method(
     solve,
     phrase="weighted inversion with total generalised variation",
     citation="Milovic C, et al. Magn Reson Med 2018;80:814",
+    title="Total generalised variation (TGV)",
 )

@@ -37,4 +37,5 @@ METHOD = Method(
     TikhonovSettings,
     solve,
     phrase="Tikhonov-regularised least squares",
+    title="Least squares (Tikhonov)",
 )

@@ -51,4 +51,5 @@ METHOD = Method(
     solve,
     phrase="thresholded k-space division",
     citation="Shmueli K, et al. Magn Reson Med 2009;62:1510",
+    title="Direct division (TKD)",
 )

@@ -21,4 +21,5 @@ METHOD = Method(
     solve,
     phrase="weighted total-variation inversion",
     citation="Milovic C, et al. Magn Reson Med 2018;80:814",
+    title="Total variation (TV)",
 )

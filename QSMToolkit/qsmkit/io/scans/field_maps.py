@@ -92,7 +92,7 @@ def stored_per_ppm(
             "it is a total field, but no header or sidecar gives its unit"
             if setting == "auto"
             else f"it is a total field, which cannot be in {units}",
-            "Give the unit (--units hz, ppm or rad; the phase units in a panel or script)",
+            "Set the phase units to hz, ppm or rad (--units)",
         )
     name = _UNIT_NAMES.get(units, units)
     if stated and stated != units:

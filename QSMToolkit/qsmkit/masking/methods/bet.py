@@ -76,4 +76,5 @@ METHOD = Method(
     run,
     phrase="a deformable surface on the first echo",
     citation="Smith SM. Hum Brain Mapp 2002;17:143",
+    title="Brain extraction (BET)",
 )

@@ -41,4 +41,5 @@ METHOD = Method(
     ThresholdSettings,
     run,
     phrase="thresholding the first echo",
+    title="Brightness threshold",
 )

@@ -21,4 +21,5 @@ METHOD = TensorMethod(
     solve,
     citation="Cao S, et al. Magn Reson Med 2021;86:2266",
     orientations=6,
+    title="Asymmetric STI",
 )

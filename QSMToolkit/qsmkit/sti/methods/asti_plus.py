@@ -34,4 +34,5 @@ METHOD = TensorMethod(
     solve,
     citation="Shi Y, et al. IEEE J Biomed Health Inform 2022;26:4508",
     orientations=6,
+    title="Asymmetric STI+",
 )

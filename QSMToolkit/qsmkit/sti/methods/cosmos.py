@@ -18,4 +18,5 @@ METHOD = TensorMethod(
     solve,
     citation="Liu T, et al. Magn Reson Med 2009;61:196",
     orientations=3,
+    title="COSMOS",
 )

@@ -76,4 +76,5 @@ METHOD = TensorMethod(
     solve,
     citation="Fang Z, et al. Med Image Anal 2023;87:102829",
     orientations=1,
+    title="DeepSTI",
 )

@@ -18,4 +18,5 @@ METHOD = TensorMethod(
     solve,
     citation="Li W, et al. NMR Biomed 2017;30:e3540",
     orientations=6,
+    title="Least squares",
 )

@@ -33,4 +33,5 @@ METHOD = TensorMethod(
     solve,
     citation="Li X, van Zijl PCM. Magn Reson Med 2014;72:610",
     orientations=6,
+    title="Regularised STI (MMSR)",
 )

@@ -57,4 +57,5 @@ METHOD = TensorMethod(
     solve,
     citation="Fang Z, et al. Med Image Anal 2023;87:102829",
     orientations=6,
+    title="Wavelet sparsity",
 )
