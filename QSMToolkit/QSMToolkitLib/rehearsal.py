@@ -7,7 +7,6 @@ import time
 import unittest
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import slicer
 import slicer.util
@@ -15,7 +14,7 @@ import slicer.util
 import qsmkit
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
-from QSMToolkitLib.widgets.basics import Widget
+from QSMToolkitLib.widgets.basics import Widget, descendants
 
 _PATIENCE_SECONDS = 900
 # Longer than the timers by which panels follow the scene.
@@ -42,7 +41,7 @@ class Rehearsal:
         self.panel = self._widget.panel
 
     def control(self, name: str) -> Widget:
-        found = [one for one in _descendants(self._widget.parent) if one.objectName == name]
+        found = [one for one in descendants(self._widget.parent) if one.objectName == name]
         expect(found, f"the panel has no control named {name}")
         return found[-1]  # Reload leaves the earlier panel there, hidden.
 
@@ -86,9 +85,3 @@ def rehearsing(module: str) -> Iterator[Rehearsal]:
         sys.excepthook = report
         if failures:
             raise failures[0]
-
-
-def _descendants(widget: Any) -> Iterator[Any]:
-    for child in widget.children():
-        yield child
-        yield from _descendants(child)

@@ -16,7 +16,9 @@ from QSMToolkitLib.widgets.plots import BLUE, GREY, ORANGE, Plot, Series
 class CursorSection:
     def __init__(self, parent_layout: Any, logic: DenoiseLogic) -> None:
         self._logic = logic
-        self.box, layout = section(_("At the cursor"), parent_layout, name="At the cursor")
+        self.box, layout = section(
+            _("At the cursor"), parent_layout, collapsed=True, name="At the cursor"
+        )
         self._reading = text_label("reading")
         self.decay = Plot("decay", _("This voxel's signal over the echoes."))
         self.eigenvalues = Plot(

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from MPPCADenoiseLib.scene.state import STATE_VERSION, Inputs
-from qsmkit import Volume
+from qsmkit import InputError, Volume
+from qsmkit.core.space.orientation import turned_like
 from qsmkit.core.space.volume import Array
+from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.engine.windows import symmetric_limit
 from qsmkit.relaxometry.denoised import MAPS
+from qsmkit.worker.denoising import TISSUE_SNR
 from qsmkit.worker.exchange import Parcel
+from qsmkit.worker.scans import UNKNOWN_TESLA
+from QSMToolkitLib.database import adding, hierarchy
 from QSMToolkitLib.scene import display, nodes, segments, sequences
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.scans import DATABASE, SCENE, ScanSource
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 from QSMToolkitLib.scene.windows import SharedWindow
@@ -27,7 +35,7 @@ _SERIES = {
     "phase_after": "Denoised phase",
 }
 _BROWSER = "Echo browser"
-_TISSUE_SNR = 5
+_SAVED_SERIES = {"magnitude": "after", "phase": "phase_after", "residual": "residual"}
 
 
 class DenoiseLogic:
@@ -73,11 +81,26 @@ class DenoiseLogic:
         shown = self.views.shown()
         return shown is not None and shown is self.store.reference("Preview before")
 
+    @property
+    def shown_role(self) -> str | None:
+        """Which of the last result's volumes the main views show."""
+        shown = self.views.shown()
+        roles = (role for role in (*ROWS, *MAPS) if self.output(role) is shown)
+        return None if shown is None else next(roles, None)
+
+    @property
+    def source(self) -> ScanSource:
+        """The scan as the worker takes it. One from the scene has no header to give its B0."""
+        source = self.inputs.source
+        is_unknown = source.kind == SCENE and not source.field_strength
+        return replace(source, field_strength=UNKNOWN_TESLA) if is_unknown else source
+
     def request(self, *, send_scan: bool = True, **values: Any) -> Parcel:
         inputs = self.inputs
-        scan = inputs.source.parcel(
-            inputs.settings["import"].settings.to_dict(), phase_optional=True
-        )
+        if self.source.is_given(phase_optional=True) and self.source.lacks_acquisition:
+            cause = "volumes in the scene do not record their echo times"
+            raise InputError("Scan", cause, "Type them")
+        scan = self.source.parcel(inputs.settings["import"].settings.to_dict(), phase_optional=True)
         volumes = dict(scan.volumes) if send_scan else {}
         if scan.volumes:
             listed = inputs.source.nodes.items()
@@ -103,8 +126,9 @@ class DenoiseLogic:
         shown = []
         for role, title in ROWS.items():
             node = self.store.output_node(
-                f"Preview {role}", nodes.SCALAR_VOLUME, f"{title} (preview)", "Denoising preview"
+                f"Preview {role}", nodes.SCALAR_VOLUME, title, "Denoising preview"
             )
+            node.SetName(f"{title}: {self.inputs.scan_name} (preview)")
             nodes.fill_node(
                 node, nodes.reversed_axes(result.volumes[role]), frame=self.inputs.source.frame
             )
@@ -123,7 +147,9 @@ class DenoiseLogic:
         values, identity = result.values, self.inputs.source.identity
         is_new = identity != self.last.get("scan") or not self.has_result
         folder = (
-            nodes.unused_folder_name(self.store.scene, "Denoised")
+            hierarchy.name_unused_anywhere(
+                self.store.scene, f"Denoised {self.inputs.scan_name}".strip()
+            )
             if is_new
             else self.last["folder"]
         )
@@ -131,6 +157,7 @@ class DenoiseLogic:
         self.last = {
             **values,
             "scan": identity,
+            "name": self.inputs.scan_name,
             "signature": self.inputs.signature,
             "folder": folder,
             "has_noise": has_noise,
@@ -149,12 +176,34 @@ class DenoiseLogic:
                 self._take_series(role, result.volumes[role])
             else:
                 self.store.set_reference(f"Series {role}", None)
-        tissue = result.volumes["snr"].data > _TISSUE_SNR
+        tissue = result.volumes["snr"].data > TISSUE_SNR
         for role in MAPS:
             self._take_map(role, result.volumes[role], tissue)
         self.show_echoes(echo)
+        for role, title in ROWS.items():
+            self.output(role).SetName(self._name(title))
+        if self.inputs.source.kind == DATABASE:
+            with suppress(InputError):  # The scan may have left the database during the run.
+                subject = adding.subject_of(self.inputs.source.series)
+                hierarchy.move_folder_to_study(self.store.scene, folder, subject)
         if self._previewed != identity:
             self.views.fit()
+
+    def saving_request(self, folder: str) -> Parcel:
+        """The result as the scene holds it now."""
+        volumes = {}
+        for name, role in _SAVED_SERIES.items():
+            if (series := self.series(role)) is not None:
+                frames = sequences.frames(series)
+                volumes[name] = frames[0].with_data(np.stack([one.data for one in frames], axis=3))
+        for role, declared in MAPS.items():
+            if (node := self.output(role)) is not None:
+                # Loading a scene may have flipped the volumes and not the sequences.
+                volume = turned_like(nodes.volume_from_node(node), volumes["magnitude"].grid)
+                volumes[role] = (
+                    volume.with_data(volume.data / 1000) if declared.unit == "s" else volume
+                )
+        return Parcel({**self.last, "out": folder}, volumes)
 
     @property
     def echo(self) -> int:
@@ -200,6 +249,7 @@ class DenoiseLogic:
         series = self.store.output_node(
             f"Series {role}", sequences.SEQUENCE, _SERIES[role], self.last["folder"]
         )
+        series.SetName(self._name(_SERIES[role]))
         volumes = [echoes.with_data(image) for image in np.moveaxis(echoes.data, 3, 0)]
         times = [1000 * time for time in self.last["echo_times"]]
         sequences.fill_sequence(series, volumes, times, "echo time", "ms")
@@ -218,6 +268,7 @@ class DenoiseLogic:
         node = self.store.output_node(
             f"Output {role}", nodes.SCALAR_VOLUME, title, self.last["folder"]
         )
+        node.SetName(self._name(title))
         nodes.fill_node(node, nodes.reversed_axes(volume), frame=self.inputs.source.frame)
         nodes.record_provenance(node, **self._method())
         median, high = np.percentile(volume.data[tissue] if tissue.any() else volume.data, (50, 90))
@@ -226,6 +277,9 @@ class DenoiseLogic:
         display.set_window(node, 0.0, 1.0 if role == "r_squared" else float(top) or 1.0)
         if unit:
             display.set_unit(node, unit)
+
+    def _name(self, title: str) -> str:
+        return f"{title}: {self.last['name']}, {denoising_methods()[self.last['method']].label}"
 
     def _method(self) -> dict[str, Any]:
         return {name: self.last[name] for name in ("method", "parameters")}

@@ -15,6 +15,7 @@ from qsmkit.core.space.volume import Array, Vector
 from qsmkit.denoise.denoising import denoising_methods
 from qsmkit.denoise.recipe import DenoiseSettings
 from qsmkit.denoise.spectrum import Spectrum, window_spectrum
+from qsmkit.worker.scans import UNKNOWN_TESLA
 from QSMToolkitLib.scene import nodes, sequences
 
 _MAPS = ("sigma", "r2star", "s0", "r_squared")
@@ -34,9 +35,9 @@ class Probe:
 
 
 def probe(logic: DenoiseLogic, world: Vector) -> Probe | None:
-    """None outside the scan, or when a node that it needs has been deleted."""
+    """None outside the scan, for a result that is out of date, or if one of its nodes is gone."""
     outputs = {role: logic.output(role) for role in _MAPS}
-    if not logic.has_result or None in outputs.values():
+    if not logic.is_current or None in outputs.values():
         return None
     # Loading a scene may have flipped the volumes and not the sequences.
     grid = sequences.frames(logic.series("before"))[0].grid
@@ -70,7 +71,7 @@ def probe(logic: DenoiseLogic, world: Vector) -> Probe | None:
             magnitude=magnitude,
             phase=around("phase_before"),
             echo_times=times,
-            field_strength=logic.last["field_strength"],
+            field_strength=logic.last["field_strength"] or UNKNOWN_TESLA,
         )
     is_known = recipe.pooled or logic.last["has_noise"]
     noise = magnitude.with_data(maps["sigma"].data[block]) if is_known else None

@@ -6,9 +6,10 @@ Volumes here keep Slicer's (k, j, i) array order, and their affines are permuted
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, count
+from itertools import chain, count, takewhile
 from typing import Any
 
 import numpy as np
@@ -154,6 +155,13 @@ def unused_folder_name(scene: Any, name: str) -> str:
     names = chain([name], (f"{name} {number}" for number in count(2)))
     root = hierarchy.GetSceneItemID()
     return next(name for name in names if not hierarchy.GetItemChildWithName(root, name))
+
+
+def common_name(names: Sequence[str]) -> str:
+    """The words with which all these names begin."""
+    columns = zip(*(re.split(r"([\s_]+)", name) for name in names), strict=False)
+    shared = takewhile(lambda words: len(set(words)) == 1, columns)
+    return "".join(words[0] for words in shared).strip(" _")
 
 
 def to_world(node: Node, position: Vector) -> Vector:

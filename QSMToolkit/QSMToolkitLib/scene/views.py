@@ -15,6 +15,7 @@ from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
 _MAIN_VIEWS = ROWS[0]
+_LARGE_3D = slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalView
 _FRONT_LEFT = np.array([-0.85, 0.75, 0.4])
 
 
@@ -90,6 +91,17 @@ class SliceViews:
             layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
             layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
 
+    @property
+    def is_3d_large(self) -> bool:
+        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        return layout is not None and layout.GetViewArrangement() == _LARGE_3D
+
+    def enlarge_3d(self, is_large: bool) -> None:
+        """Put the 3D view above the slices, or back among them."""
+        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        if layout is not None and is_large != self.is_3d_large:
+            layout.SetViewArrangement(_LARGE_3D if is_large else layout.SlicerLayoutFourUpView)
+
     def jump_to(self, position: Vector) -> None:
         """Move every slice through a point, panning only the views that would not show it."""
         for slices in slicer.util.getNodesByClass("vtkMRMLSliceNode", self._scene):
@@ -147,6 +159,9 @@ class SliceViews:
 
     def main_nodes(self) -> list[Node]:
         return [slices for slices, _ in self._views(_MAIN_VIEWS)]
+
+    def main_layers(self) -> list[Node]:
+        return [layers for _, layers in self._views(_MAIN_VIEWS)]
 
     def _link_rows(self) -> None:
         leaders = self._views(_MAIN_VIEWS)

@@ -131,6 +131,26 @@ def section(
     return box, layout
 
 
+def form(parent_layout: Any) -> tuple[Widget, Any]:
+    """Like a section, but always open and without a heading."""
+    box = qt.QWidget()
+    layout = qt.QFormLayout(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    parent_layout.addWidget(box)
+    return box, layout
+
+
+def show_warnings(label: Widget, lines: Sequence[str]) -> None:
+    show_message(label, "\n".join(lines))
+    label.styleSheet = "background: #ffe9a8; color: black; padding: 2px"
+
+
+def descendants(widget: Widget) -> Iterator[Widget]:
+    for child in widget.children():
+        yield child
+        yield from descendants(child)
+
+
 def row(*widgets: Widget) -> Widget:
     return _holder(qt.QHBoxLayout, widgets)
 
@@ -210,8 +230,10 @@ def table(name: str, tooltip: str) -> Widget:
     return widget
 
 
-def fill(widget: Widget, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Show text in a table, which is made as tall as its first eight rows."""
+def fill(
+    widget: Widget, headings: Sequence[str], rows: Sequence[Sequence[str]], most: int = 8
+) -> None:
+    """Show text in a table, which is made as tall as its first `most` rows."""
     widget.setColumnCount(len(headings))
     widget.setHorizontalHeaderLabels(list(headings))
     widget.setRowCount(len(rows))
@@ -219,7 +241,9 @@ def fill(widget: Widget, headings: Sequence[str], rows: Sequence[Sequence[str]])
         for position, text in enumerate(cells):
             widget.setItem(index, position, qt.QTableWidgetItem(text))
     widget.resizeColumnsToContents()
-    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 8) + 2) - 10)
+    widget.setFixedHeight(
+        widget.verticalHeader().defaultSectionSize * (min(len(rows), most) + 2) - 10
+    )
 
 
 def slider(name: str, tooltip: str) -> Widget:

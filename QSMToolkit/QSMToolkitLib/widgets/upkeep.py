@@ -10,6 +10,7 @@ import slicer
 
 from QSMToolkitLib.scene import display, no_value
 from QSMToolkitLib.scene.events import Observations
+from QSMToolkitLib.scene.fibres import FibreGuard
 from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS
 from QSMToolkitLib.scene.nodes import Node
 
@@ -24,6 +25,8 @@ def look_after(scene: Any) -> None:
     for tend in (display.update_stored_tables, no_value.resume):
         _observations.add(scene, scene.EndImportEvent, partial(tend, scene))
         tend(scene)
+    if (fibres := FibreGuard(scene)).layers is not None:
+        _observations.add(fibres.layers, "ModifiedEvent", fibres.follow)
     if (crosshair := scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")) is not None:
         moved = crosshair.CursorPositionModifiedEvent
         _observations.add(crosshair, moved, partial(_aim_window_tool, crosshair))

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,27 +20,20 @@ from qsmkit.cli.scans import (
     step_parameters,
 )
 from qsmkit.core.base.notices import notes_among, warnings_among
-from qsmkit.core.base.progress import Progress, portion
-from qsmkit.core.mri.scan import Magnitudes, Scan
+from qsmkit.core.base.progress import portion
+from qsmkit.core.mri.scan import Scan
 from qsmkit.core.space.fingerprint import fingerprint
-from qsmkit.core.space.volume import SCANNER_B0, Volume
+from qsmkit.core.space.volume import Volume
 from qsmkit.denoise.denoising import DEFAULT_METHOD, denoising_methods
 from qsmkit.denoise.result import Denoised, DenoisedMagnitude
-from qsmkit.io.outputs import protect_inputs
-from qsmkit.io.replacing import replacing_results
 from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.reading import read_echoes
-from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
-from qsmkit.io.volumes import read_volume, write_in_place
+from qsmkit.io.volumes import read_volume
 from qsmkit.pipeline.job import with_import_settings
-from qsmkit.relaxometry.denoised import MAPS, denoise_echoes, fitted_maps
-from qsmkit.report.acquisition import bids_entries
+from qsmkit.relaxometry.denoised import denoise_echoes, fitted_maps
 from qsmkit.result.settings import RunSettings
+from qsmkit.saving.denoised import acquisition_entries, protect, staged_results, write_volumes
 from qsmkit.steps import STEPS
-
-_UNITS = {"magnitude": "", "phase": "rad", "residual": ""} | {
-    name: one.unit for name, one in MAPS.items()
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,18 +62,12 @@ def run(options: argparse.Namespace) -> None:
     request, typed_notices = scan_request(options)
     noise = _noise(options.noise)
     out = options.out
-    stems = [name for name in ("magnitude", "phase") if own_record(out / f"{name}.json")]
-    earlier = [out / f"{name}{end}" for name in stems for end in (".nii.gz", ".json")]
-    with replacing_results(out, "denoise", earlier) as new:
+    with staged_results(out) as new:
         staging = new.staging
         with progress_bar() as progress:
             scan = read_echoes(with_import_settings(request, settings), progress)
         inputs = [*scan.files, Path(noise.name) if isinstance(noise, Volume) else None]
-        protect_inputs(
-            [out / f"{name}{end}" for name in _UNITS for end in (".nii.gz", ".json")], inputs
-        )
-        for name in _UNITS:
-            protect_foreign_record(out / f"{name}.json")
+        protect(out, inputs)
         images = (scan.magnitude, scan.phase) if isinstance(scan, Scan) else (scan.magnitude,)
         new.come_from(scan.files, fingerprint(*images))
         del images
@@ -97,7 +82,7 @@ def run(options: argparse.Namespace) -> None:
             share = portion(progress, 0, 0.5)
             denoised = denoise_echoes(scan, options.method, parameters, noise, share)
             record = {
-                **_acquisition(scan),
+                **acquisition_entries(scan),
                 "Method": denoised.method,
                 "Parameters": denoised.parameters,
                 "KnownNoise": "map" if isinstance(noise, Volume) else noise,
@@ -105,9 +90,9 @@ def run(options: argparse.Namespace) -> None:
             }
             del scan  # The maps, and then the residual, take the memory of its phase.
             maps = fitted_maps(denoised, record["EchoTime"], portion(progress, 0.5, 0.6))
-            _write(maps, record, staging, portion(progress, 0.6, 0.7))
+            write_volumes(maps, record, staging, portion(progress, 0.6, 0.7))
             del maps
-            _write(_series(denoised), record, staging, portion(progress, 0.7, 1))
+            write_volumes(_series(denoised), record, staging, portion(progress, 0.7, 1))
     print_notices(warnings_among(record["Notices"]))
     sigma = denoised.sigma.data
     print(f"The median noise level is {np.median(sigma[sigma > 0]) if sigma.any() else 0:.4g}.")
@@ -119,15 +104,6 @@ def _series(denoised: DenoisedMagnitude) -> dict[str, Volume]:
     return series | ({"phase": denoised.scan.phase} if isinstance(denoised, Denoised) else {})
 
 
-def _write(
-    volumes: Mapping[str, Volume], record: Mapping[str, Any], folder: Path, progress: Progress
-) -> None:
-    for done, (name, volume) in enumerate(volumes.items()):
-        progress(done / len(volumes), "Writing the results")
-        write_in_place(volume, folder / f"{name}.nii.gz")
-        write_record(folder / f"{name}.json", {"Units": _UNITS[name] or "arbitrary", **record})
-
-
 def _noise(text: str | None) -> float | Volume | None:
     if text is None:
         return None
@@ -135,17 +111,3 @@ def _noise(text: str | None) -> float | Volume | None:
         return float(text.replace(",", "."))
     except ValueError:
         return read_volume(text)
-
-
-def _acquisition(scan: Scan | Magnitudes) -> dict[str, Any]:
-    """Enough for `qsmkit run` to take the folder of results as its scan."""
-    entries: dict[str, Any] = {"EchoTime": scan.echo_times}
-    grid = scan.magnitude.grid
-    if isinstance(scan, Scan):
-        entries["MagneticFieldStrength"] = scan.field_strength
-        entries |= bids_entries(scan.acquisition)
-    if not np.allclose(grid.b0_direction, SCANNER_B0):
-        entries["B0_dir"] = np.linalg.solve(
-            grid.affine[:3, :3] / grid.voxel_size, grid.b0_direction
-        ).tolist()
-    return entries

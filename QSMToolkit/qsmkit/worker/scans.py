@@ -6,6 +6,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+from qsmkit.core.base.errors import MissingFieldStrength
 from qsmkit.core.base.notices import Note
 from qsmkit.core.base.progress import Progress
 from qsmkit.core.mri.scan import Magnitudes, Scan
@@ -18,6 +19,8 @@ from qsmkit.pipeline.run import Pipeline
 from qsmkit.worker.exchange import Parcel
 
 _ENTRIES = ("scan", "dicom_files", "scan_notices", "phase_optional")
+# Stands in for a B0 that is unknown and not needed. No check of the phase fires at so low a field.
+UNKNOWN_TESLA = 0.01
 
 
 class CurrentScan:
@@ -40,14 +43,20 @@ class CurrentScan:
         return "scan_stamp" in job.values and not _images(job) and self._stamped != _stamped(job)
 
     def echoes(self, job: Parcel, progress: Progress) -> Scan | Magnitudes:
-        """Magnitudes alone are accepted where `values["phase_optional"]` is set."""
+        """With `values["phase_optional"]`, the scan may lack its phase and its B0."""
         if self._scan is not None and not _images(job) and self._stamped == _stamped(job):
             return self._scan
         self._stamped = None
         named = json.dumps([job.values.get(name) for name in _ENTRIES]), fingerprint(*_images(job))
         if self._scan is None or self._key != (named, _stamps(self._scan)):
             self._scan = self._pipeline = None  # Frees their memory before the next is read.
-            self._scan = _read(job, progress)
+            try:
+                self._scan = _read(job, progress)
+            except MissingFieldStrength:
+                if not job.values.get("phase_optional"):
+                    raise
+                scan = {**job.values["scan"], "field_strength": UNKNOWN_TESLA}
+                self._scan = _read(replace(job, values={**job.values, "scan": scan}), progress)
             self._key = named, _stamps(self._scan)
         self._stamped = _stamped(job) if "scan_stamp" in job.values else None
         return self._scan

@@ -74,6 +74,7 @@ TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "compare": comparing.compare,
     "denoise-preview": denoising.preview,
     "denoise": denoising.denoise,
+    "denoise-save": denoising.save,
     "tensor-align": tensors.align,
     "tensor": tensors.reconstruct,
     "tensor-track": tensors.track,

@@ -34,6 +34,7 @@ def align(job: Parcel, progress: Progress) -> Parcel:
         sources=[Path(path) if path else job.volumes[f"field-{n}"] for n, path in enumerate(paths)],
         mask=job.volumes.get("mask"),
         directions=None if directions is None else np.array(directions),
+        units_per_ppm=job.values["units_per_ppm"],
     ).orientations(progress)
     volumes = {f"field-{n}": field for n, field in enumerate(found.fields)} | {"mask": found.mask}
     if found.csf is not None:

@@ -16,21 +16,21 @@ from qsmkit.io.directions import parse_directions, read_directions
 from qsmkit.io.scans.images import natural_order
 from qsmkit.positions.aligning import POOR_MATCH
 from qsmkit.sti.orientations import checked_directions
-from qsmkit.sti.spread import Spread, angles_between
+from qsmkit.sti.spread import Spread, angles_between, tensor_methods
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME
 from QSMToolkitLib.widgets import basics, dialogs
 from QSMToolkitLib.widgets.basics import button, row, silenced
 from QSMToolkitLib.widgets.jobs import JobBar
 from STIModuleLib.panel.spread import SpreadPicture
 from STIModuleLib.scene.logic import TensorLogic
+from STIModuleLib.scene.results import title_of
 from STIModuleLib.scene.state import Position
 
-_HEADINGS = ("#", _("Name"), _("B0: R, A, S"), _("From 1"), _("Match"))
-_NAME_LETTERS = 22
-_EMPTY = _("Add a scan or a local field in ppm for each position of the head.")
-_UNKNOWN = _(
-    "Press Register to find B0's directions. If the fields are registered already, load them."
-)
+_HEADINGS = ("#", _("Position"), _("Turn from 1"), _("Match"))
+_NAME_LETTERS, _ROWS_IN_VIEW = 28, 4
+_UNITS = {"ppm": "ppm", "hz": "Hz", "rad": _("radians")}
+_EMPTY = _("Add a scan or a local field for each position of the head.")
+_UNKNOWN = _("Reconstruct registers the positions first, which tells whether they are enough.")
 
 
 class OrientationSection:
@@ -41,24 +41,49 @@ class OrientationSection:
         jobs: JobBar,
         *,
         on_change: Callable[[], object],
-        register: Callable[[], object],
+        on_example: Callable[[], object],
     ) -> None:
         self._logic, self._jobs, self._on_change = logic, jobs, on_change
-        self.box, layout = basics.section(_("Orientations"), parent_layout, name="Orientations")
+        self.box, layout = basics.form(parent_layout)
         self.selector = basics.node_selector(
-            "addNode", _("Add a local field of the scene."), [SCALAR_VOLUME], _("From the scene...")
+            "addNode", _("Add a local field of the scene."), [SCALAR_VOLUME], _("From the scene")
         )
         scan = button(
-            _("Scan..."), "addScan", _("A folder of DICOM or NIfTI echoes."), self._add_scan
+            _("Add scan..."), "addScan", _("A folder of DICOM or NIfTI echoes."), self._add_scan
         )
         files = button(
-            _("Fields..."), "addFields", _("Files of local fields in ppm."), self._add_files
+            _("Add fields..."), "addFields", _("Files of local fields."), self._add_files
         )
-        layout.addRow(_("Add"), row(scan, files, self.selector))
+        layout.addRow(row(scan, files, self.selector, basics.example_button(on_example)))
         self._table = basics.table("orientations", _("Click a row to see its field."))
         self._table.selectionBehavior = qt.QAbstractItemView.SelectRows
         self._table.selectionMode = qt.QAbstractItemView.SingleSelection
+        self._table.verticalHeader().minimumSectionSize = 1
+        self._table.verticalHeader().defaultSectionSize = self._table.fontMetrics().height() + 4
         layout.addRow(self._table)
+        self._units = basics.choice_box("units", _("Scans need none."), list(_UNITS.values()))
+        self._units.minimumContentsLength = 4
+        tooltip = _("Needed to convert the fields to ppm.")
+        self._field_strength = basics.number_box("fieldStrength", tooltip, 30, " T", _("B0"))
+        self._echo_time = basics.number_box("echoTime", tooltip, 999, " ms", _("TE"))
+        self._field_strength.decimals = 3
+        self._remove = button(_("Remove"), "remove", _("Take the chosen row out."), self._on_remove)
+        layout.addRow(
+            _("Fields in"), row(self._units, self._field_strength, self._echo_time, self._remove)
+        )
+        self._enough = basics.text_label("enough")
+        layout.addRow(self._enough)
+        self.selector.currentNodeIDChanged.connect(lambda: self._add_node())
+        self._table.itemSelectionChanged.connect(self._on_selected)
+        self._units.currentIndexChanged.connect(lambda: self._on_units())
+        for box in (self._field_strength, self._echo_time):
+            box.valueChanged.connect(lambda: self._on_units())
+
+    def add_details(self, parent_layout: Any, register: Callable[[], object]) -> None:
+        """The section on B0's directions, which stands further down."""
+        self.details, layout = basics.section(
+            _("B0 directions"), parent_layout, collapsed=True, name="Directions"
+        )
         self._register = button(
             _("Register"),
             "register",
@@ -66,7 +91,7 @@ class OrientationSection:
             register,
         )
         load = button(
-            _("Directions..."),
+            _("Load..."),
             "loadDirections",
             _("A file with one RAS direction per line."),
             self._load,
@@ -77,13 +102,12 @@ class OrientationSection:
             _("B0 of the chosen row"),
             self._on_typed,
         )
-        self._remove = button(_("Remove"), "remove", _("Take the chosen row out."), self._on_remove)
-        self._actions = row(self._register, load, self._typed, self._remove)
+        self._actions = row(self._register, load, self._typed)
         layout.addRow(self._actions)
-        self._picture, self._statement = SpreadPicture(), basics.text_label("statement")
-        layout.addRow(row(self._picture.widget, self._statement))
-        self.selector.currentNodeIDChanged.connect(lambda: self._add_node())
-        self._table.itemSelectionChanged.connect(self._on_selected)
+        self._picture, self._vectors = SpreadPicture(), basics.text_label("vectors")
+        layout.addRow(row(self._picture.widget, self._vectors))
+        self._statement = basics.text_label("statement")
+        layout.addRow(self._statement)
 
     @property
     def chosen(self) -> int:
@@ -102,20 +126,66 @@ class OrientationSection:
             (
                 str(index + 1),
                 _shortened(names[index] if names else logic.fields[index].GetName()),
-                _text(direction),
                 f"{turns[index]:.1f}°" if directions else "",
                 _verdict(matches[index]) if matches and index else "",
             )
-            for index, direction in enumerate(known)
+            for index in range(len(known))
         ]
         with silenced(self._table):
-            basics.fill(self._table, _HEADINGS, rows)
-        self._table.visible = self._actions.visible = bool(rows)
+            basics.fill(self._table, _HEADINGS, rows, _ROWS_IN_VIEW)
+        self._table.setFixedHeight(
+            self._table.verticalHeader().defaultSectionSize * (_ROWS_IN_VIEW + 2) - 10
+        )
+        self._actions.enabled = bool(rows)
+        self._vectors.text = "\n".join(
+            f"{n}:  {_text(one)}" for n, one in enumerate(known, 1) if one
+        )
         self._register.enabled = not logic.fields
         self._picture.draw(directions or [])
-        lines = Spread(np.array(directions)).statement() if directions else []
-        self._statement.text = "\n\n".join(lines) or (_UNKNOWN if rows else _EMPTY)
+        self._show_spread(directions)
+        self._show_units()
         self._show_chosen()
+
+    def _show_spread(self, directions: list[list[float]] | None) -> None:
+        inputs, self._enough.styleSheet, self._statement.text = self._logic.inputs, "", ""
+        if not directions:
+            self._enough.text = _UNKNOWN if inputs.positions else _EMPTY
+            return
+        spread, title = Spread(np.array(directions)), title_of(inputs.method)
+        causes = {name: spread.shortfall(method) for name, method in tensor_methods().items()}
+        self._statement.text = "\n".join(
+            f"{title_of(name)}: {cause or _('enough')}." for name, cause in causes.items()
+        )
+        if cause := causes[inputs.method]:
+            text = _("Not enough for {method}: {cause}.").format(method=title, cause=cause)
+            basics.show_warnings(self._enough, [text])
+        elif len(directions) == 1:
+            self._enough.text = _("One position, which {method} can work with.").format(
+                method=title
+            )
+        else:
+            self._enough.text = _(
+                "{count} positions, up to {angle:.0f}° apart: enough for {method}."
+            ).format(count=len(directions), angle=spread.widest, method=title)
+
+    def _show_units(self) -> None:
+        inputs = self._logic.inputs
+        with silenced(self._units, self._field_strength, self._echo_time):
+            self._units.currentIndex = list(_UNITS).index(inputs.units)
+            self._field_strength.value = inputs.field_strength
+            self._echo_time.value = 1000 * inputs.echo_time
+        self._field_strength.enabled = inputs.units != "ppm"
+        self._echo_time.enabled = inputs.units == "rad"
+
+    def _on_units(self) -> None:
+        inputs = replace(
+            self._logic.inputs,
+            units=list(_UNITS)[int(self._units.currentIndex)],
+            field_strength=self._field_strength.value,
+            echo_time=self._echo_time.value / 1000,
+        )
+        self._logic.set_inputs(inputs)
+        self._on_change()
 
     def _show_chosen(self) -> None:
         positions, index = self._logic.inputs.positions, self._table.currentRow()
@@ -128,7 +198,7 @@ class OrientationSection:
         self._logic.show_field(self.chosen)
 
     def _set(self, positions: Sequence[Position]) -> None:
-        self._logic.set_inputs(replace(self._logic.inputs, positions=tuple(positions)))
+        self._logic.set_inputs(self._logic.with_positions(positions))
         self._jobs.say()
         self._on_change()
 

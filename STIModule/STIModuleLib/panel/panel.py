@@ -1,4 +1,4 @@
-"""The whole panel: orientations, the method, the results and the fibres."""
+"""The whole panel: the head's positions, Reconstruct, the result, and saving it."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.segments import REGION_CLASSES
 from QSMToolkitLib.widgets import basics
-from QSMToolkitLib.widgets.basics import button, row, section
+from QSMToolkitLib.widgets.basics import button, section
 from QSMToolkitLib.widgets.forms import MethodForm, RecordForm
 from QSMToolkitLib.widgets.panel import Panel
 from STIModuleLib.panel.orientations import OrientationSection
 from STIModuleLib.panel.results import ResultSection
 from STIModuleLib.scene.logic import TensorLogic
-from STIModuleLib.scene.results import TRUTH
+from STIModuleLib.scene.results import TRUTH, title_of
 
 # Each region's tooltip, and what stands in for it.
 _REGIONS = {
@@ -29,8 +29,8 @@ _REGIONS = {
         _("The brain, as it lies in the first orientation."),
         _("Where every field has values"),
     ),
-    "white_matter": (_("For mmsr and asti-plus."), _("Guess it")),
-    "csf": (_("For asti-plus. Multi-echo scans give their own."), _("None")),
+    "white_matter": (_("For MMSR and Asymmetric STI+."), _("Guess it")),
+    "csf": (_("For Asymmetric STI+. Multi-echo scans give their own."), _("None")),
     "seeds": (_("Where fibres start."), _("The whole brain")),
 }
 
@@ -45,32 +45,35 @@ class TensorPanel(Panel):
             role: basics.node_selector(role, tooltip, REGION_CLASSES, none_text)
             for role, (tooltip, none_text) in _REGIONS.items()
         }
-        self._run = button(
-            _("Reconstruct"), "run", _("Make the tensor, its maps and fibres."), self.run
-        )
-        self._run.setMinimumHeight(40)
-        self._example = button(
-            _("Load example"),
-            "loadExample",
-            _("A simulated head in six positions."),
-            self.load_example,
-        )
-        layout.addWidget(row(self._run, self._example))
         self._orientations = OrientationSection(
-            layout, logic, self.jobs, on_change=self._refresh, register=self.register
+            layout, logic, self.jobs, on_change=self._refresh, on_example=self.load_example
+        )
+        self._run = basics.main_button(
+            _("Reconstruct"), _("Make the tensor, its maps and fibres."), self.run
+        )
+        layout.addWidget(self._run)
+        self._results = ResultSection(
+            layout, logic, self.jobs, partial(self._mark_unsaved, is_unsaved=False)
         )
         self._add_method(layout)
-        self._results = ResultSection(layout, logic, self.jobs, lambda: self._orientations.chosen)
+        self._results.add_comparison(layout, lambda: self._orientations.chosen)
+        self._orientations.add_details(layout, self.register)
         self._add_fibres(layout)
         layout.addStretch(1)
 
         for selector in self._regions.values():
             basics.when_chosen(selector, self._on_change)
+        self._views_timer = basics.single_shot_timer(50, self._results.follow_views)
+        for layers in logic.views.main_layers():
+            self._observations.add(layers, "ModifiedEvent", self._views_timer.start)
+        self._unsaved_titles: set[str] = set()
         selectors = *self._regions.values(), self._orientations.selector
-        self._follow_scene(selectors, [self._results.fit_timer])
+        self._follow_scene(selectors, [self._results.fit_timer, self._views_timer])
 
     def _add_method(self, parent_layout: Any) -> None:
-        self._method_box, layout = section(_("Method"), parent_layout, name="Method")
+        self._method_box, layout = section(
+            _("Method"), parent_layout, collapsed=True, name="Method"
+        )
         self._method = MethodForm(tensor_methods(), "tensor", self._on_change)
         layout.addRow(self._method.widget)
         self._masks_box, layout = section(_("Masks"), parent_layout, collapsed=True, name="Masks")
@@ -143,13 +146,21 @@ class TensorPanel(Panel):
             self.logic.views.fit()
             self.logic.views.face_front()
         record = self.logic.results.record(result.values["method"])
-        self.jobs.say(*record["warnings"], *record["notes"])
+        self.jobs.say(*record["notes"])
+        self._mark_unsaved(result.values["method"])
         self._refresh()
+
+    def _mark_unsaved(self, method: str, *, is_unsaved: bool = True) -> None:
+        title = f"{self.logic.results.record(method).get('head', '')}, {title_of(method)}"
+        others = self._unsaved_titles - {title} if self.unsaved else set()
+        self._unsaved_titles = others | {title} if is_unsaved else others
+        listed = "; ".join(sorted(self._unsaved_titles))
+        self.unsaved = listed and _("The tensors of {listed}").format(listed=listed)
 
     def _on_fibres(self, method: str, result: Parcel) -> None:
         self.logic.take_fibres(method, result)
-        self.logic.results.show([method], "colour")
-        self._results.follow_views()
+        self._results.show_fibres()
+        self._mark_unsaved(method)
         self.jobs.say(
             _("{count} fibres were long enough to keep.").format(
                 count=len(result.values["lengths"])
@@ -171,12 +182,13 @@ class TensorPanel(Panel):
         self._refresh()
 
     def _refresh(self) -> None:
+        self._name_scan(self.logic.inputs.head_name or _("No positions are listed"))
         self._orientations.refresh()
         self._enable_controls()
 
     def _enable_controls(self) -> None:
-        boxes = self._orientations.box, self._method_box, self._masks_box, self._fibres_box
-        for widget in (self._run, self._example, *boxes):
+        boxes = self._method_box, self._masks_box, self._fibres_box
+        for widget in (self._run, self._orientations.box, self._orientations.details, *boxes):
             widget.enabled = self.jobs.is_free
         self._track.enabled = bool(self.logic.results.methods)
         self._results.refresh()

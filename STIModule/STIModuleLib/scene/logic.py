@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qsmkit import InputError, Volume, simulate_orientations, track_fibres
+from qsmkit.core.mri.units import units_per_ppm
 from qsmkit.engine.windows import symmetric_limit
 from qsmkit.sti.spread import Spread, tensor_methods
 from qsmkit.worker.exchange import Parcel
@@ -16,7 +18,7 @@ from QSMToolkitLib.scene import display, nodes, segments
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
-from STIModuleLib.scene.results import TRUTH, Results
+from STIModuleLib.scene.results import TRUTH, Results, title_of
 from STIModuleLib.scene.state import STATE_VERSION, Inputs, Position
 from STIModuleLib.scene.tensor_nodes import fibres_of, tensors_of
 
@@ -75,31 +77,54 @@ class TensorLogic:
             count = len(self.aligned["directions"])
             return [self.store.reference(f"Registered {n}") for n in range(count)]
         given = [position.node for position in self.inputs.positions]
-        return given if self.directions and None not in given else []
+        is_ready = self.directions and None not in given and self.inputs.units == "ppm"
+        return given if is_ready else []
 
     @property
     def are_results_current(self) -> bool:
         return bool(self.fields) and self._folder[0] == self.inputs.signature
 
+    def is_outdated(self, method: str) -> bool:
+        """Whether the chosen method's settings have changed since it gave its result."""
+        used = self.results.record(method).get("choices")
+        return method == self.inputs.method and used not in (None, self.inputs.choices)
+
+    def with_positions(self, positions: Sequence[Position]) -> Inputs:
+        """The user's own replace the example's. Units and masks go with the last of a head's."""
+        example = self.store.references(_EXAMPLE)
+        kept = tuple([one for one in positions if one.node not in example] or positions)
+        if self.inputs.positions and (not kept or len(kept) < len(positions)):
+            return self._for_another_head(kept)
+        return replace(self.inputs, positions=kept)
+
+    def _for_another_head(self, positions: tuple[Position, ...]) -> Inputs:
+        kept = {name: getattr(self.inputs, name) for name in ("method", "parameters", "tracking")}
+        return Inputs(positions=positions, **kept)
+
     def alignment_request(self) -> Parcel:
         positions = self.inputs.positions
         if not positions:
-            raise InputError("Orientations", "there are none", "Add a scan or a field")
+            raise InputError("Positions", "there are none", "Add a scan or a field")
         given = [position.direction for position in positions]
         if None in given and any(given):
             cause = f"number {given.index(None) + 1} has no B0 direction, though others have"
-            raise InputError("Orientations", cause, "Give a direction for each, or for none")
+            raise InputError("Positions", cause, "Give a direction for each, or for none")
         volumes = self._regions("mask") | {
             f"field-{n}": self._field(one.node) for n, one in enumerate(positions) if not one.path
         }
         paths = [position.path for position in positions]
-        return Parcel({"paths": paths, "directions": None if None in given else given}, volumes)
+        inputs = self.inputs
+        times = [inputs.echo_time] if inputs.echo_time else []
+        scale = units_per_ppm("Positions", inputs.units, times, inputs.field_strength or None)
+        values = {"paths": paths, "directions": None if None in given else given}
+        return Parcel({**values, "units_per_ppm": scale}, volumes)
 
     def take_alignment(self, result: Parcel) -> None:
         folder = self._own_folder()
         for role, volume in result.volumes.items():
             kind, _, index = role.partition("-")
             name = f"Registered field {int(index) + 1}" if index else f"Common {kind}"
+            name += f": {self.inputs.head_name}"
             node_class = nodes.SCALAR_VOLUME if index else nodes.LABEL_MAP
             node = self.store.output_node(f"Registered {index or kind}", node_class, name, folder)
             nodes.fill_node(node, nodes.reversed_axes(volume), frame=self._frame)
@@ -121,7 +146,10 @@ class TensorLogic:
 
     def request(self) -> Parcel:
         inputs = self.inputs
-        Spread(np.array(self.directions)).require(tensor_methods()[inputs.method])
+        spread = Spread(np.array(self.directions))
+        if cause := spread.shortfall(tensor_methods()[inputs.method]):
+            remedy = f"Use {' or '.join(map(title_of, spread.supported))}, or add head positions"
+            raise InputError(title_of(inputs.method), cause, remedy)
         volumes = {f"field-{n}": self._field(node) for n, node in enumerate(self.fields)}
         for role in ("mask", "csf") if self.aligned else ():
             if (node := self.store.reference(f"Registered {role}")) is not None:
@@ -135,7 +163,8 @@ class TensorLogic:
             name: [*self.aligned.get(name, ()), *result.values[name]]
             for name in ("notes", "warnings")
         }
-        result = Parcel({**result.values, **values}, result.volumes)
+        origin = {"head": self.inputs.head_name, "choices": self.inputs.choices}
+        result = Parcel({**result.values, **values, **origin}, result.volumes)
         self.results.take(result, self.directions or [], self._own_folder(), self._frame)
 
     def tracking_request(self, method: str) -> Parcel:
@@ -164,7 +193,9 @@ class TensorLogic:
         made = []
         for role, title in _EXPLAINED.items():
             node = self.store.output_node(title, nodes.SCALAR_VOLUME, title, self._folder[1])
-            node.SetName(f"{title} {index + 1}" + ("" if role == "measured" else f" ({method})"))
+            node.SetName(
+                f"{title} {index + 1}" + ("" if role == "measured" else f" ({title_of(method)})")
+            )
             nodes.fill_node(node, nodes.reversed_axes(result.volumes[role]), frame=self._frame)
             nodes.record_provenance(node, role, tensor=method, orientation=index + 1)
             _present_as_field(node, result.volumes["measured"])
@@ -176,12 +207,13 @@ class TensorLogic:
         example, scene = simulate_orientations(), self.store.scene
         folder, positions = nodes.unused_folder_name(scene, "Simulated orientations"), []
         for number, field in enumerate(example.fields, start=1):
-            node = nodes.new_volume_node(scene, f"Simulated position {number}")
+            node = nodes.new_volume_node(scene, f"Example position {number}")
             nodes.fill_node(node, nodes.reversed_axes(field))
             nodes.put_in_folder(node, folder)
+            nodes.record_provenance(node, "example")
             _present_as_field(node, example.fields[0])
             positions.append(Position(node=node, direction=list(field.b0_direction)))
-        self.set_inputs(replace(self.inputs, positions=tuple(positions), regions={}))
+        self.set_inputs(self._for_another_head(tuple(positions)))
         tracking = self.inputs.tracking.to_dict()
         self.take_result(described(example.truth))
         self.store.set_references(_EXAMPLE, (position.node for position in positions))
@@ -213,7 +245,7 @@ class TensorLogic:
                 self.store.set_reference(role, None)
             example = self.store.references(_EXAMPLE)
             self.results.let_go(keep_truth=all(p.node in example for p in self.inputs.positions))
-            name = nodes.unused_folder_name(self.store.scene, "Tensors")
+            name = nodes.unused_folder_name(self.store.scene, f"Tensors {self.inputs.head_name}")
             self._aligned, self._folder = {}, [self.inputs.signature, name]
             self.set_inputs(self.inputs)
         return self._folder[1]

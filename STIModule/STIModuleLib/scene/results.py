@@ -11,6 +11,7 @@ from qsmkit.sti.spread import tensor_methods
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.tensors import fibres_in
 from QSMToolkitLib.scene import display, nodes
+from QSMToolkitLib.scene.fibres import TRACKING
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
@@ -18,15 +19,19 @@ from QSMToolkitLib.scene.windows import SharedWindow
 from STIModuleLib.scene import tensor_nodes
 
 TRUTH = "truth"
-SHOWN = {"colour": "Direction", "msa": "MSA", "mms": "MMS"}
+SHOWN = {"colour": "Direction", "msa": "Anisotropy", "mms": "Mean susceptibility"}
 _NODES = {
     "tensor": ("Tensor", tensor_nodes.TENSOR_VOLUME),
     "colour": ("Direction", tensor_nodes.COLOUR_VOLUME),
-    "msa": ("MSA", nodes.SCALAR_VOLUME),
-    "mms": ("MMS", nodes.SCALAR_VOLUME),
+    "msa": ("Anisotropy", nodes.SCALAR_VOLUME),
+    "mms": ("Mean susceptibility", nodes.SCALAR_VOLUME),
     "fibres": ("Fibres", tensor_nodes.MODEL),
 }
-_RECORDED = ("parameters", "figures", "notes", "warnings", "origins")
+_RECORDED = ("parameters", "figures", "notes", "warnings", "origins", "head", "choices")
+
+
+def title_of(method: str) -> str:
+    return "Truth" if method == TRUTH else tensor_methods()[method].label
 
 
 class Results:
@@ -59,7 +64,8 @@ class Results:
         self, result: Parcel, directions: Sequence[Sequence[float]], folder: str, frame: Node | None
     ) -> None:
         method, volumes = result.values["method"], result.volumes
-        made = {role: self._output(method, role, folder) for role in ("tensor", *SHOWN)}
+        head = result.values["head"]
+        made = {role: self._output(method, role, folder, head) for role in ("tensor", *SHOWN)}
         tensor_nodes.fill_tensors(made["tensor"], volumes["tensor"])
         tensor_nodes.fill_colours(made["colour"], volumes["colour"])
         for role in ("mms", "msa"):
@@ -77,10 +83,11 @@ class Results:
             nodes.remove_volume_node(outdated)
 
     def take_fibres(self, method: str, result: Parcel, folder: str) -> None:
-        node, tensor = self._output(method, "fibres", folder), self.node(method, "tensor")
+        tensor = self.node(method, "tensor")
+        node = self._output(method, "fibres", folder, self.record(method).get("head", ""))
         tensor_nodes.fill_fibres(node, fibres_in(result))
         node.SetAndObserveTransformNodeID(tensor and tensor.GetTransformNodeID())
-        nodes.record_provenance(node, "fact", parameters=result.values["tracking"], tensor=method)
+        nodes.record_provenance(node, TRACKING, parameters=result.values["tracking"], tensor=method)
         self._show_fibres_of(method)
 
     def show(self, methods: Sequence[str], role: str) -> None:
@@ -100,8 +107,7 @@ class Results:
             if (node := self.node(method, "fibres")) is not None:
                 node.SetDisplayVisibility(method == chosen)
 
-    def _output(self, method: str, role: str, folder: str) -> Node:
+    def _output(self, method: str, role: str, folder: str, head: str) -> Node:
         title, kind = _NODES[role]
-        return self._store.output_node(
-            f"Result {method} {role}", kind, f"{title} ({method})", folder
-        )
+        name = f"{title}: " + ", ".join(filter(None, (head, title_of(method))))
+        return self._store.output_node(f"Result {method} {role}", kind, name, folder)

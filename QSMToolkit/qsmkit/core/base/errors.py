@@ -18,6 +18,10 @@ class MissingPackage(InputError):
     """An optional package is needed. A panel answers this by offering to install it."""
 
 
+class MissingFieldStrength(InputError):
+    """Nothing gives B0. Work that does not need it may go on."""
+
+
 class Cancelled(Exception):
     """Raised by a progress callback to stop the work that called it."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from qsmkit.core.base.errors import InputError
+from qsmkit.core.base.errors import MissingFieldStrength
 from qsmkit.core.base.notices import Note
 from qsmkit.core.mri import acquisition as reported
 from qsmkit.core.mri.units import HERTZ_PER_PPM_PER_TESLA
@@ -65,7 +65,7 @@ def field_strength_of(images: Sequence[Image], typed: float | None, notices: lis
         return float(typed)
     if not 0.01 <= stated <= 30:
         cause = "no header or sidecar gives a usable field strength"
-        raise InputError(images[0].name, cause, "Give B0 in tesla (--b0)")
+        raise MissingFieldStrength(images[0].name, cause, "Give B0 in tesla (--b0)")
     if not exact:
         notices.append(
             Note(
