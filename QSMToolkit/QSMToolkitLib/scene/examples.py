@@ -14,6 +14,7 @@ from QSMToolkitLib.scene.scans import SCENE, ScanSource
 from QSMToolkitLib.scene.views import SliceViews
 
 FIELD_STRENGTH, SNR = 3.0, 60.0
+VOXEL_SIZE = (1.5, 1.5, 1.5)
 _ECHO_TIMES = (0.004, 0.009, 0.014, 0.019, 0.024, 0.029)
 _SCAN_FOLDER, _FIELD_FOLDER = "Example scan at 3 T", "Example field"
 
@@ -48,11 +49,12 @@ def example_scan(scene: Any) -> ExampleScan:
     if found := _existing(scene, _SCAN_FOLDER, ExampleScan):
         return ExampleScan(**found)
     truth = qsmkit.simulate_scan(
-        voxel_size=(2, 2, 2),
+        voxel_size=VOXEL_SIZE,
         echo_times=_ECHO_TIMES,
         field_strength=FIELD_STRENGTH,
         snr=SNR,
         jumps=8,
+        realistic=True,
     )
     made = {
         "chi": _true_chi(scene, "Example truth", truth.chi, truth.mask),
@@ -89,7 +91,7 @@ def show_example_scan(views: SliceViews, scene: Any) -> ExampleScan:
 def example_field(scene: Any) -> ExampleField:
     if found := _existing(scene, _FIELD_FOLDER, ExampleField):
         return ExampleField(**found)
-    head = qsmkit.simulate_head()
+    head = qsmkit.simulate_head(voxel_size=VOXEL_SIZE, realistic=True)
     made = {
         "field": _volume(scene, "Example field", head.field),
         "mask": _volume(scene, "Example mask", head.mask, nodes.LABEL_MAP),

@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
     results = ResultFolder(out, Job(scan=request))
     with results.staged() as staging, progress_bar() as progress:
         progress(0.0, "Simulating a scan")
-        truth = simulate_scan(jumps=8)
+        truth = simulate_scan(jumps=8, realistic=True)
         _write_scan(truth.scan, staging / _SCAN_FOLDER)
         pipeline = Pipeline(read_scan(ScanRequest(folder=staging / _SCAN_FOLDER)), request)
         result = pipeline.run(RunSettings(), progress=portion(progress, 0.2, 0.5))

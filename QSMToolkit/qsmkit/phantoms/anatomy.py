@@ -45,6 +45,17 @@ _VEINS = 14
 class Anatomy:
     """χ, magnitude and mask of one brain. The same seed gives the same brain on any grid."""
 
+    face: tuple[Vector, Vector] = ((0, 18, -44), (52, 66, 38))
+    # Centre and radius: the frontal and sphenoid sinuses, and the mastoids.
+    cavities: tuple[tuple[Vector, float], ...] = (
+        ((0, 56, -58), 10.0),
+        ((0, 14, -69), 9.0),
+        ((50, -6, -53), 7.0),
+        ((-50, -6, -53), 7.0),
+    )
+    base_decay = 6.0
+    """The R2* in 1/s for each tesla that is not due to χ."""
+
     def __init__(self, grid: Grid, random: np.random.Generator) -> None:
         self._edge_mm = grid.mean_voxel_size
         self.positions = grid.to_ras(np.moveaxis(np.indices(grid.shape), 0, -1)).astype(np.float32)
@@ -63,6 +74,14 @@ class Anatomy:
 
         self.chi, self.magnitude = np.zeros((2, *grid.shape), np.float32)
         self.chi[self.mask], self.magnitude[self.mask] = self._chi, self._magnitude
+
+    def depth(self, grown: float) -> Array:
+        """In mm inside the brain's surface, after that has moved outward by `grown`."""
+        right, anterior, superior = (radius + grown for radius in BRAIN_RADII_MM)
+        return depth_inside(self.positions, (0, 0, 0), (right, anterior, superior))
+
+    def has_room_at(self, _position: Array) -> bool:
+        return True
 
     def _paint(self, depth_mm: Array, tissue: _Tissue) -> None:
         share = np.clip(0.5 + depth_mm / self._edge_mm, 0, 1)

@@ -13,11 +13,12 @@ from qsmkit.core.mri.units import check_acquisition, radians_per_ppm
 from qsmkit.core.numerics.kspace import simulate_field
 from qsmkit.core.space.volume import Array, Vector, Volume
 from qsmkit.phantoms.anatomy import Anatomy, slab
+from qsmkit.phantoms.brain import Brain, upright_slab
 from qsmkit.phantoms.spots import Spots
 from qsmkit.phantoms.surroundings import HEAD_RADII_MM, surroundings
 
-# R2* in 1/s for each tesla: of brain without iron, for each ppm of |χ|, and outside the brain.
-_BASE_DECAY, _DECAY_PER_PPM, _OUTER_DECAY = 6.0, 35.0, 15.0
+# R2* in 1/s for each tesla: for each ppm of |χ|, and outside the brain.
+_DECAY_PER_PPM, _OUTER_DECAY = 35.0, 15.0
 _BIPOLAR_RADIANS_PER_MM = (0.002, 0.012, 0.0)
 _BIPOLAR_RADIANS = 0.2
 _COIL_RING_MM, _COIL_REACH_MM = 115.0, 90.0
@@ -53,6 +54,7 @@ def simulate_scan(
     lesions: int = 4,
     jumps: int = 0,
     seed: int = 0,
+    realistic: bool = False,
 ) -> SimulatedScan:
     """S = c m exp(−R2* TE) exp(2πi γ B0 TE δ) Π sinc(phase step per voxel) + complex noise.
 
@@ -60,12 +62,17 @@ def simulate_scan(
     axis. The sinc is the signal lost to the background's gradient. `snr` is that of fluid at
     TE = 0 in the middle of the head, and may be infinite. `bipolar` gives odd and even echoes
     opposite ramps. `jumps` are small spots whose phase runs as if the field were wrong there.
+    `realistic` gives the example's brain, with lobes and branching veins, in place of an ellipsoid.
     """
     times = tuple(float(time) for time in echo_times)
     _check(times, field_strength, snr, coils)
-    grid = slab(voxel_size, tilt_degrees, HEAD_RADII_MM)
+    grid = (
+        upright_slab(voxel_size, tilt_degrees, with_head=True)
+        if realistic
+        else slab(voxel_size, tilt_degrees, HEAD_RADII_MM)
+    )
     anatomy_random, spot_random, noise_random = np.random.default_rng(seed).spawn(3)
-    anatomy = Anatomy(grid, anatomy_random)
+    anatomy = (Brain if realistic else Anatomy)(grid, anatomy_random)
     mask, positions = anatomy.mask, anatomy.positions
     local, errors = (
         simulate_field(Volume(anatomy.chi, grid.affine)).data,
@@ -73,11 +80,11 @@ def simulate_scan(
     )
     spots = Spots(anatomy, grid, spot_random)
     lesion_labels, jump_labels = spots.add_lesions(local, lesions), spots.add_jumps(errors, jumps)
-    outer_magnitude, background = surroundings(grid, positions, mask)
+    outer_magnitude, background = surroundings(grid, anatomy)
 
     # The anatomy's magnitude is that of a late echo; the decay restores most of its contrast.
     density = np.sqrt(anatomy.magnitude) * mask + outer_magnitude
-    decay = np.where(mask, _BASE_DECAY + _DECAY_PER_PPM * np.abs(anatomy.chi), _OUTER_DECAY)
+    decay = np.where(mask, anatomy.base_decay + _DECAY_PER_PPM * np.abs(anatomy.chi), _OUTER_DECAY)
     decay *= np.float32(field_strength)
     slopes = np.gradient(background)
     ramp = positions @ np.array(_BIPOLAR_RADIANS_PER_MM, np.float32) + _BIPOLAR_RADIANS

@@ -9,6 +9,7 @@ import numpy as np
 from qsmkit.core.numerics.kspace import simulate_field
 from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, Anatomy, slab
+from qsmkit.phantoms.brain import Brain, upright_slab
 from qsmkit.phantoms.spots import Spots
 
 
@@ -32,15 +33,21 @@ def simulate_head(
     jumps: int = 8,
     noise_ppm: float = 0.001,
     seed: int = 0,
+    realistic: bool = False,
 ) -> SimulatedHead:
     """A brain with bleeds and calcifications, and phase jumps that no susceptibility explains.
 
     The slab is tilted about the left-right axis. Noise is `noise_ppm` where the magnitude is 1,
     and grows as it falls. With the same seed, more jumps leave the earlier ones in place.
+    `realistic` gives the example's brain, with lobes and branching veins, in place of an ellipsoid.
     """
-    grid = slab(voxel_size, tilt_degrees, BRAIN_RADII_MM)
+    grid = (
+        upright_slab(voxel_size, tilt_degrees, with_head=False)
+        if realistic
+        else slab(voxel_size, tilt_degrees, BRAIN_RADII_MM)
+    )
     anatomy_random, spot_random, noise_random = np.random.default_rng(seed).spawn(3)
-    anatomy = Anatomy(grid, anatomy_random)
+    anatomy = (Brain if realistic else Anatomy)(grid, anatomy_random)
     chi, magnitude, mask = anatomy.chi, anatomy.magnitude, anatomy.mask
     field = simulate_field(Volume(chi, grid.affine)).data
     spots = Spots(anatomy, grid, spot_random)

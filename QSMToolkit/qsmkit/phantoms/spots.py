@@ -9,6 +9,7 @@ import numpy as np
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.phantoms.anatomy import BRAIN_RADII_MM, Anatomy
+from qsmkit.phantoms.brain import Brain
 
 _LESION_CHI_PPM = (1.5, -1.8, 0.8, 1.2)
 _LESION_MAGNITUDE = 0.3
@@ -19,7 +20,7 @@ _PLACEMENT_TRIES = 10_000
 class Spots:
     """Adds spots that keep apart from each other. Both methods return labels counted from 1."""
 
-    def __init__(self, anatomy: Anatomy, grid: Grid, random: np.random.Generator) -> None:
+    def __init__(self, anatomy: Anatomy | Brain, grid: Grid, random: np.random.Generator) -> None:
         self._anatomy, self._grid, self._random = anatomy, grid, random
         self._centres: list[Array] = []
 
@@ -27,7 +28,7 @@ class Spots:
         """Put bleeds and calcifications into the anatomy, and add their field in ppm."""
         anatomy, labels = self._anatomy, np.zeros(field.shape, np.uint8)
         for index in range(count):
-            offsets = anatomy.positions - _place(self._centres, self._random)
+            offsets = anatomy.positions - _place(anatomy, self._centres, self._random)
             share, unit_field = _sphere(offsets, self._random.uniform(2.5, 5), self._grid)
             strength = _LESION_CHI_PPM[index % len(_LESION_CHI_PPM)]
             anatomy.chi += strength * share
@@ -40,7 +41,7 @@ class Spots:
         """Add steps to a field in ppm that no susceptibility explains."""
         random, labels = self._random, np.zeros(field.shape, np.uint8)
         for index in range(count):
-            offsets = self._anatomy.positions - _place(self._centres, random)
+            offsets = self._anatomy.positions - _place(self._anatomy, self._centres, random)
             distance = np.linalg.norm(offsets, axis=-1)
             radius = random.uniform(2, 4) if index % 2 == 0 else 0.0
             affected = distance <= max(radius, distance.min())
@@ -49,13 +50,13 @@ class Spots:
         return labels
 
 
-def _place(centres: list[Array], random: np.random.Generator) -> Array:
+def _place(anatomy: Anatomy | Brain, centres: list[Array], random: np.random.Generator) -> Array:
     """A position well inside the brain and apart from `centres`, to which it is added."""
     for _ in range(_PLACEMENT_TRIES):
         scaled = random.uniform(-0.8, 0.8, 3)
         centre = (scaled * BRAIN_RADII_MM).astype(np.float32)
         apart = all(np.linalg.norm(centre - other) > _SPOT_SPACING_MM for other in centres)
-        if apart and np.linalg.norm(scaled) < 0.8:
+        if apart and np.linalg.norm(scaled) < 0.8 and anatomy.has_room_at(centre):
             centres.append(centre)
             return centre
     raise InputError("simulated head", f"only {len(centres)} spots fit", "Ask for fewer")
