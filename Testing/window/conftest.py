@@ -26,7 +26,9 @@ def display():
 @pytest.fixture(scope="session")
 def window(display, private_cache):
     from qsmkit_standalone.application import start
+    from QSMToolkitLib.scene import examples
 
+    examples.VOXEL_SIZE = (2, 2, 2)  # Under half the voxels that users get.
     window = start()
     yield window
     window.close()

@@ -29,6 +29,6 @@ def test_it_opens_whole_and_survives_being_saved_again(user, tmp_path):
         chi = turned_like(nodes.volume_from_node(user.shown()), released.grid)
         assert np.abs(chi.data - released.data).max() < 1e-4
         assert nodes.provenance(user.shown())["method"] == "tv"
-        assert user.find("background.method").currentText() == "lbv"
+        assert user.find("background.method").currentData() == "lbv"
         assert "Voxels of 5 mm" in user.find("verdict").text()
         user.window.session.save_scene(study / written)

@@ -37,6 +37,7 @@ def listed(user, ball, tmp_path):
         user.window.session.add_volume(restored(field, (2, 0, 1), (1,)), f"<b>field {number}")
         user.choose("addNode", f"<b>field {number}")
     np.savetxt(tmp_path / "b0.txt", hemisphere(6))
+    user.expand("Directions")
     user.answer("loadDirections", tmp_path / "b0.txt")
     return user
 
@@ -55,11 +56,12 @@ def pick(user, name, text):
 
 def cells(user):
     table = user.find("orientations")
-    return [[table.item(r, c).text() for c in range(5)] for r in range(table.rowCount())]
+    return [[table.item(r, c).text() for c in range(4)] for r in range(table.rowCount())]
 
 
 def choose_row(user, row):
     table = user.find("orientations")
+    table.scrollToItem(table.item(row, 1))
     cell = table.visualItemRect(table.item(row, 1)).center()
     QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
 
@@ -89,7 +91,7 @@ def test_an_oblique_tensor_keeps_its_direction_and_colour_through_a_saved_scene(
     listed, ball, tmp_path
 ):
     assert cells(listed)[0][:2] == ["1", "<b>field 1"]
-    assert "least-squares" in listed.find("statement").text()
+    assert "Least squares: enough." in listed.find("statement").text()
     reconstruct(listed, "least-squares")
     assert_oblique(listed, ball[1])
     before = cells(listed)
@@ -133,9 +135,9 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
     for method in ("cosmos", "deepsti", "least-squares"):
         reconstruct(listed, method)
     pick(listed, "beside", "deepsti")
-    pick(listed, "map", "MSA")
+    pick(listed, "map", "Anisotropy")
     shown = [listed.shown(view).GetName() for view in ("Red", "Red+")]
-    assert shown == ["MSA (least-squares)", "MSA (deepsti)"]
+    assert shown == [f"Anisotropy: <b>field, {name}" for name in ("Least squares", "DeepSTI")]
 
     listed.expand("Fibres")
     listed.find("tracking.seed_count").setValue(40)
@@ -153,7 +155,9 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
     QTest.mouseRelease(view, Qt.MouseButton.LeftButton, pos=QPoint(150, 60))
     assert camera.GetPosition() != position
 
+    assert listed.logic.views.is_3d_large
     choose_row(listed, 2)
+    listed.expand("Compare")
     listed.click("explain")
     listed.settle()
     viewer = listed.window.modules.widgets["DipoleletViewer"].panel.logic
@@ -162,7 +166,7 @@ def test_two_methods_side_by_side_then_fibres_and_the_residual(listed):
     np.testing.assert_allclose(
         volume_from_node(viewer.companions.volumes[1]).b0_direction, hemisphere(6)[2]
     )
-    assert listed.shown("Red3").GetName().startswith("Residual 3 (least-squares)")
+    assert listed.shown("Red3").GetName().startswith("Residual 3 (Least squares)")
 
 
 def test_a_viewer_that_was_only_just_made_still_takes_the_companions(listed):
@@ -179,27 +183,65 @@ def test_a_thin_spread_and_bad_directions_are_explained(listed, tmp_path):
     listed.scene.RemoveNode(slicer.util.getNode("<b>field 1"))
     listed.settle()
     assert [row[1][-1] for row in cells(listed)] == list("2345")
-    assert "Enough for cosmos, deepsti." in listed.find("statement").text()
+    assert listed.find("enough").text().endswith("enough for DeepSTI.")
     reconstruct(listed, "mmsr")
-    assert "there are 4. Use cosmos or deepsti" in listed.message
+    assert listed.find("enough").text().startswith("Not enough for Regularised STI")
+    assert "there are 4. Use COSMOS or DeepSTI" in listed.message
     listed.answer("loadDirections", tmp_path / "b0.txt")
     assert "(6) differs" in listed.message
     choose_row(listed, 0)
     listed.type_into("direction", "0, 3, 4")
-    assert cells(listed)[0][2] == "0.000, 0.600, 0.800"
+    assert listed.find("vectors").text().startswith("1:  0.000, 0.600, 0.800")
     listed.type_into("direction", " ")
     reconstruct(listed, "deepsti")
     assert "number 1 has no B0 direction" in listed.message
     assert not listed.logic.results.methods
 
 
-def test_the_example_keeps_its_truth_while_orientations_are_taken_out(user):
+def test_the_example_keeps_its_truth_while_orientations_are_taken_out(user, ball):
     user.click("loadExample")
     choose_row(user, 5)
     user.click("remove")
     reconstruct(user, "cosmos")
     assert user.logic.results.methods == ["cosmos", "truth"]
-    assert user.shown().GetName() == "MMS (cosmos)"
+    assert user.shown().GetName() == "Mean susceptibility: Example, COSMOS"
+
+    pick(user, "result", "truth")
+    fibres = user.logic.results.node("truth", "fibres")
+    assert fibres.GetDisplayVisibility()
+    user.logic.views.show(user.window.session.add_volume(ball[0][0], "patient"))
+    assert not fibres.GetDisplayVisibility()
+    user.choose("addNode", "patient")
+    assert [row[1] for row in cells(user)] == [user.find("scanName").text()] == ["patient"]
+    assert "not from the positions above" in user.find("stale").text()
+
+
+@pytest.mark.parametrize(("units", "scale"), [("Hz", 298.04), ("radians", 18.727)])
+def test_fields_in_hertz_or_radians_give_the_tensor_in_ppm(listed, units, scale, tmp_path):
+    def mean_susceptibility():
+        reconstruct(listed, "cosmos")
+        return slicer.util.arrayFromVolume(listed.shown()).copy()
+
+    in_ppm = mean_susceptibility()
+    for node in listed.logic.fields:
+        slicer.util.arrayFromVolume(node)[:] *= scale
+    listed.choose("units", units)
+    assert listed.find("stale").isVisible()
+    listed.click("run")
+    assert listed.message.endswith("Give B0 in tesla.")
+    listed.type_into("fieldStrength", "7")
+    if units == "radians":
+        listed.type_into("echoTime", "10")
+    np.testing.assert_allclose(mean_susceptibility(), in_ppm, atol=1e-3 * np.abs(in_ppm).max())
+    assert not listed.panel.jobs.error
+    assert not listed.find("stale").isVisible()
+    listed.find("tensor.cosmos.max_iterations").stepUp()
+    assert "settings have changed" in listed.find("stale").text()
+    listed.window.session.save_scene(tmp_path / "scene.mrb")
+    listed.window.session.open_scene(tmp_path / "scene.mrb")
+    listed.settle()
+    assert listed.find("units").currentText() == units
+    assert listed.logic.are_results_current
 
 
 def test_field_files_are_registered_before_they_are_reconstructed(user, tmp_path):
@@ -210,11 +252,11 @@ def test_field_files_are_registered_before_they_are_reconstructed(user, tmp_path
     for volume, path in zip((example.fields[0], turned), paths, strict=True):
         qsmkit.write_volume(volume, path)
     user.answer("addFields", paths)
-    assert "Press Register" in user.find("statement").text()
+    assert "registers the positions" in user.find("enough").text()
     reconstruct(user, "deepsti")
-    assert float(cells(user)[1][3].rstrip("°")) == pytest.approx(
+    assert float(cells(user)[1][2].rstrip("°")) == pytest.approx(
         degrees_between(matrix[2, :3], [0, 0, 1]), abs=0.5
     )
-    assert float(cells(user)[1][4]) > 0.8
-    assert user.shown().GetName() == "Direction (deepsti)"
-    assert "fewer than three orientations" in user.message
+    assert float(cells(user)[1][3]) > 0.8
+    assert user.shown().GetName().endswith(", DeepSTI")
+    assert "fewer than three orientations" in user.find("warnings").text()

@@ -88,7 +88,7 @@ class DenoisePanel(Panel):
         self.logic.window.link([])
 
     def open_scan(self, source: ScanSource) -> None:
-        self._scan.show(source)
+        self._scan.show(replace(source, field_strength=0.0))
         self._take_controls(source.field_strength)
 
     def load_example(self) -> None:
@@ -269,7 +269,7 @@ class DenoisePanel(Panel):
 
     def _restore(self) -> None:
         logic, is_current = self.logic, self.logic.is_current
-        self._scan.show(logic.inputs.source)
+        self._scan.show(replace(logic.inputs.source, field_strength=0.0))
         self._scan.say([])
         self._settings.show(logic.inputs)
         self._settings.describe(logic.last["found"] if is_current else [])

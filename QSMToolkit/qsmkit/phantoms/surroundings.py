@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.core.numerics.kspace import simulate_field
-from qsmkit.core.space.volume import Array, Grid, Vector, Volume
+from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.phantoms.anatomy import Anatomy, depth_inside
 from qsmkit.phantoms.brain import Brain
 from qsmkit.phantoms.spots import sphere_field
