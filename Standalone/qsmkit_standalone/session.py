@@ -67,6 +67,8 @@ class Session:
             self.scene, self.scene.NodeAddedEvent, self._add_hierarchy_item
         )
 
+        self._observations.add(self.scene, self.scene.StartCloseEvent, self._empty_hierarchy)
+
         self.slice_logics: dict[str, Any] = {}
         self._layout_logic = slicer.vtkMRMLLayoutLogic()
         self._layout_logic.SetMRMLScene(self.scene)
@@ -173,6 +175,10 @@ class Session:
             hierarchy = self.scene.GetSubjectHierarchyNode()
             if item := hierarchy.GetItemByDataNode(node):
                 hierarchy.RemoveItem(item, False)
+
+    def _empty_hierarchy(self) -> None:
+        """Its items would outlive their nodes, and its folders their scene."""
+        self.scene.GetSubjectHierarchyNode().RemoveAllItems(False)
 
     def _add_slice_logics(self) -> None:
         for name in (name for row in self.view_rows() for name in row):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import slicer
@@ -9,6 +10,8 @@ import vtk
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
+
+from QSMToolkitLib.scene.events import Observations
 
 _WINDOW_TOOL = "vtkMRMLScalarBarDisplayableManager"
 _DISPLAYABLE_MANAGERS = (
@@ -75,6 +78,7 @@ class SliceView(QWidget):
         self._mouse.SetDisplayableManagers(self._managers)
         self._mouse.SetInteractor(window.GetInteractor())
 
+        self._naming = Observations()
         self._redraw_timer = QTimer(self, singleShot=True, interval=0)
         self._redraw_timer.timeout.connect(self._redraw)
         self._observations = [
@@ -93,6 +97,7 @@ class SliceView(QWidget):
 
     def release(self) -> None:
         self._redraw_timer.stop()
+        self._naming.clear()
         for subject, tag in self._observations:
             subject.RemoveObserver(tag)
         self._managers.SetMRMLDisplayableNode(None)
@@ -104,6 +109,17 @@ class SliceView(QWidget):
     def _request_redraw(self, *_: object) -> None:
         self._connect_image()
         self._redraw_timer.start()
+        self._naming.clear()
+        if (node := self.logic.GetBackgroundLayer().GetVolumeNode()) is not None:
+            self._naming.add(node, "ModifiedEvent", partial(self._on_renamed, node, node.GetName()))
+
+    def _on_renamed(self, node: Any, old_name: str) -> None:
+        """The desktop's view takes a new name for a new choice, and sends it to linked views."""
+        if node.GetName() != old_name:
+            self._request_redraw()
+            layers = self.logic.GetSliceCompositeNode()
+            self.logic.StartSliceCompositeNodeInteraction(layers.BackgroundVolumeFlag)
+            self.logic.EndSliceCompositeNodeInteraction()
 
     def _connect_image(self) -> None:
         connection = self.logic.GetImageDataConnection()

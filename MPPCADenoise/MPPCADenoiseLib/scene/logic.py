@@ -136,7 +136,7 @@ class DenoiseLogic:
             shown.append(node)
         is_new = self._previewed != self.inputs.source.identity
         self._previewed = self.inputs.source.identity
-        if is_new or not self.is_previewing:
+        if is_new or [self.views.shown(row) for row in range(self.views.rows)] != shown:
             self._compare(shown, result.volumes["before"].data, result.volumes["residual"].data)
         if is_new:
             self.views.fit()
@@ -180,8 +180,6 @@ class DenoiseLogic:
         for role in MAPS:
             self._take_map(role, result.volumes[role], tissue)
         self.show_echoes(echo)
-        for role, title in ROWS.items():
-            self.output(role).SetName(self._name(title))
         if self.inputs.source.kind == DATABASE:
             with suppress(InputError):  # The scan may have left the database during the run.
                 subject = adding.subject_of(self.inputs.source.series)
@@ -219,6 +217,8 @@ class DenoiseLogic:
                     f"Output {role}", nodes.SCALAR_VOLUME, title, self.last["folder"]
                 )
             )
+            if "name" in self.last:  # Before it is shown, since linked views follow a renaming.
+                shown[-1].SetName(self._name(title))
             sequences.browse(browser, self.series(role), shown[-1])
         sequences.select(browser, min(echo, len(self.last["echo_times"]) - 1))
         frame = self.inputs.source.frame
