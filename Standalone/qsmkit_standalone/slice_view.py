@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import slicer
@@ -10,8 +9,6 @@ import vtk
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
-
-from QSMToolkitLib.scene.events import Observations
 
 _WINDOW_TOOL = "vtkMRMLScalarBarDisplayableManager"
 _DISPLAYABLE_MANAGERS = (
@@ -78,7 +75,7 @@ class SliceView(QWidget):
         self._mouse.SetDisplayableManagers(self._managers)
         self._mouse.SetInteractor(window.GetInteractor())
 
-        self._naming = Observations()
+        self._background: tuple[Any, str] = None, ""
         self._redraw_timer = QTimer(self, singleShot=True, interval=0)
         self._redraw_timer.timeout.connect(self._redraw)
         self._observations = [
@@ -97,7 +94,6 @@ class SliceView(QWidget):
 
     def release(self) -> None:
         self._redraw_timer.stop()
-        self._naming.clear()
         for subject, tag in self._observations:
             subject.RemoveObserver(tag)
         self._managers.SetMRMLDisplayableNode(None)
@@ -109,14 +105,10 @@ class SliceView(QWidget):
     def _request_redraw(self, *_: object) -> None:
         self._connect_image()
         self._redraw_timer.start()
-        self._naming.clear()
-        if (node := self.logic.GetBackgroundLayer().GetVolumeNode()) is not None:
-            self._naming.add(node, "ModifiedEvent", partial(self._on_renamed, node, node.GetName()))
-
-    def _on_renamed(self, node: Any, old_name: str) -> None:
-        """The desktop's view takes a new name for a new choice, and sends it to linked views."""
-        if node.GetName() != old_name:
-            self._request_redraw()
+        node, (last, last_name) = self.logic.GetBackgroundLayer().GetVolumeNode(), self._background
+        self._background = node, node and node.GetName()
+        if node is not None and node is last and node.GetName() != last_name:
+            # The desktop's view takes a new name for a new choice, and sends it to linked views.
             layers = self.logic.GetSliceCompositeNode()
             self.logic.StartSliceCompositeNodeInteraction(layers.BackgroundVolumeFlag)
             self.logic.EndSliceCompositeNodeInteraction()

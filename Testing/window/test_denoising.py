@@ -88,6 +88,7 @@ def test_a_run_gives_all_echoes_and_maps_and_a_change_returns_to_the_preview(
     denoised, raw, expected
 ):
     user = denoised
+    assert user.shown("Red3").GetName().startswith("Removed: ")
     user.find("echo").setValue(4)
     before, after, removed = (values(user.shown(view), raw) for view in ("Red", "Red+", "Red3"))
     assert np.allclose(after, expected.magnitude.data[..., 4], atol=1e-4)

@@ -176,4 +176,13 @@ def test_a_view_has_sides_a_value_under_the_cursor_and_a_window_that_drags(user)
     assert node.GetDisplayNode().GetWindow() > 1.05 * before
     display.set_window(node, -0.00123, 0.00123)
     legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(node)
-    assert legend.GetLabelFormat() % 0.00123 == "0.00123"
+    assert legend.GetLabelFormat() % 0.00123 == " 0.00123"
+
+
+def test_as_on_the_desktop_linked_rows_follow_a_volume_that_is_renamed(user, head):
+    upper, lower = (user.window.session.add_volume(head.field, name) for name in "ab")
+    user.logic.views.compare(upper, lower)
+    user.logic.views.fit_zoom()
+    assert user.shown() is upper
+    lower.SetName("c")
+    assert user.shown() is lower

@@ -57,7 +57,7 @@ def set_unit(node: Node, unit: str) -> None:
 def _shape_legend(legend: Node) -> None:
     """Small, and in a format that suits any window that the user may drag it to."""
     modifying = legend.StartModify()
-    legend.SetLabelFormat("%.3g")
+    legend.SetLabelFormat("%8.3g")  # Padded, since Slicer enlarges labels to fill the width.
     legend.SetNumberOfLabels(3)
     legend.SetSize(0.1, 0.3)
     legend.SetPosition(0.99, 0.03)

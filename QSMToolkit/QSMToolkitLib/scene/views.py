@@ -15,7 +15,7 @@ from QSMToolkitLib.scene.layouts import ARRANGEMENTS, ROWS, register_layouts
 from QSMToolkitLib.scene.nodes import Node
 
 _MAIN_VIEWS = ROWS[0]
-_LARGE_3D = slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalView
+_LARGE_3D = slicer.vtkMRMLLayoutNode.SlicerLayoutOneUp3DView
 _FRONT_LEFT = np.array([-0.85, 0.75, 0.4])
 
 
@@ -87,7 +87,7 @@ class SliceViews:
         return 1 if layout is None else counts.get(layout.GetViewArrangement(), 1)
 
     def stop_comparing(self) -> None:
-        if self.rows > 1:
+        if self.rows > 1 or self.is_3d_large:
             layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
             layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
 
@@ -96,11 +96,10 @@ class SliceViews:
         layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
         return layout is not None and layout.GetViewArrangement() == _LARGE_3D
 
-    def enlarge_3d(self, is_large: bool) -> None:
-        """Put the 3D view above the slices, or back among them."""
-        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
-        if layout is not None and is_large != self.is_3d_large:
-            layout.SetViewArrangement(_LARGE_3D if is_large else layout.SlicerLayoutFourUpView)
+    def enlarge_3d(self) -> None:
+        """Show the 3D view alone, until `stop_comparing` brings the slices back."""
+        if (layout := self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")) is not None:
+            layout.SetViewArrangement(_LARGE_3D)
 
     def jump_to(self, position: Vector) -> None:
         """Move every slice through a point, panning only the views that would not show it."""

@@ -32,7 +32,7 @@ _BLACK, _WHITE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 _KEYS = {
     "colour": _DIRECTIONS,
     _FIBRES: _DIRECTIONS,
-    "msa": ((_("isotropic"), _BLACK), (_("anisotropic, as white matter is"), _WHITE)),
+    "msa": ((_("isotropic"), _BLACK), (_("anisotropic"), _WHITE)),
     "mms": ((_("diamagnetic"), _BLACK), (_("paramagnetic"), _WHITE)),
 }
 
@@ -133,9 +133,10 @@ class ResultSection:
         before = views.rows, views.is_3d_large
         methods = [self.method] + [second] * (second not in ("", self.method) and not is_3d)
         self._logic.results.show(methods, "colour" if is_3d else self._role)
-        views.enlarge_3d(is_3d)
         if is_3d and self._logic.results.node(self.method, _FIBRES) is None:
             self._jobs.say(_("This result has no fibres."))
+        elif is_3d:
+            views.enlarge_3d()
         if (views.rows, views.is_3d_large) != before:
             self.fit_timer.start()  # The views get their new sizes only after this returns.
         self.refresh()

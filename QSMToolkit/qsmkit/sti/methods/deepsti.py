@@ -53,7 +53,7 @@ def solve(problem: TensorProblem, settings: DeepSettings, progress: Progress) ->
 
 
 def _notices(problem: TensorProblem, settings: DeepSettings, pose: Pose) -> tuple[str, ...]:
-    notices: list[str] = [Note("deepsti has been validated on simulations only.")]
+    notices: list[str] = [Note("DeepSTI has been validated on simulations only.")]
     if Spread(problem.directions).distinct < _FEW_ORIENTATIONS:
         notices.append(
             "With fewer than three orientations, the directions come largely from what the "
@@ -65,7 +65,7 @@ def _notices(problem: TensorProblem, settings: DeepSettings, pose: Pose) -> tupl
         )
     sizes = problem.grid.voxel_size
     if sizes.min() < _TRAINED_MM[0] or sizes.max() > _TRAINED_MM[1]:
-        notices.append("deepsti is made for voxels of 1 to 2.5 mm, and these are not.")
+        notices.append("DeepSTI is made for voxels of 1 to 2.5 mm, and these are not.")
     return tuple(notices)
 
 
