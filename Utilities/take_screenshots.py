@@ -1,12 +1,13 @@
 """Writes the pictures in docs/images, by following the tutorials in the Slicer desktop.
 
-    Slicer --python-script take_screenshots.py
+    Slicer --python-script take_screenshots.py [mapping streaks denoise tensors install_dialog]
 
 It needs a screen of 1600 x 1040, and the worker's packages installed.
 It quits afterwards, with status 1 on failure. Slicer needs this file to be ASCII.
 """
 
 import os
+import sys
 import time
 import traceback
 from collections.abc import Iterator
@@ -56,7 +57,7 @@ def capture(user: Rehearsal, name: str, *, at_end: bool = False) -> None:
 
 def choose(user: Rehearsal, name: str, text: str) -> None:
     box = user.control(name)
-    box.currentText = text
+    box.currentIndex = max(box.findText(text), box.findData(text))
     box.activated(box.currentIndex)  # Some boxes heed only a user's choice.
     user.wait()
 
@@ -104,10 +105,10 @@ def denoise() -> None:
         user.control("echo").value = user.control("echo").maximum
         user.wait()
         user.press("run")
-        user.control("Scan").collapsed = True
         capture(user, "denoise")
-        user.press("show.r2star")
-        capture(user, "r2star")
+        choose(user, "shown", "R2*")
+        user.expand("At the cursor")
+        capture(user, "r2star", at_end=True)
 
 
 def tensors() -> None:
@@ -116,8 +117,8 @@ def tensors() -> None:
         capture(user, "tensors")
         choose(user, "tensor.method", "least-squares")
         user.press("run")
+        user.expand("Compare")
         choose(user, "beside", "deepsti")
-        user.control("Method").collapsed = True
         capture(user, "tensors-compared")
 
 
@@ -142,7 +143,9 @@ def arrange_window() -> None:
 
 def main() -> None:
     try:
-        for step in (arrange_window, mapping, streaks, denoise, tensors, install_dialog):
+        arrange_window()
+        steps = mapping, streaks, denoise, tensors, install_dialog
+        for step in [one for one in steps if one.__name__ in sys.argv] or steps:
             step()
     except Exception:  # Slicer would print it, and stay open.
         traceback.print_exc()

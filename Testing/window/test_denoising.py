@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,6 +200,21 @@ def test_the_result_of_a_scan_in_the_database_is_filed_under_its_study(user, tmp
     for node in (user.logic.series("after"), *map(user.logic.output, ("after", "r2star"))):
         study = tree.GetItemParent(tree.GetItemParent(tree.GetItemByDataNode(node)))
         assert tree.GetItemName(tree.GetItemParent(study)).endswith("(ABEL)")
+
+
+def test_a_scene_of_release_440c77a_opens_whole_and_its_result_can_be_saved(user, tmp_path):
+    user.window.open_files([Path(__file__).parents[1] / "fixtures/denoise-scene-v1.mrb"])
+    user.settle()
+    assert user.find("status").text() == "The scan is denoised."
+    user.type_into("echo.value", "16")
+    user.answer("save", tmp_path)
+    magnitude, r2star = (
+        qsmkit.read_volume(tmp_path / f"{n}.nii.gz") for n in ("magnitude", "r2star")
+    )
+    shown = turned_like(nodes.volume_from_node(user.shown("Red+")), magnitude.grid)
+    assert np.array_equal(magnitude.data[..., 3], shown.data)
+    assert np.median(r2star.data) == pytest.approx(21.334238)
+    assert json.loads((tmp_path / "phase.json").read_bytes())["MagneticFieldStrength"] == 7
 
 
 def test_one_click_hands_the_result_to_the_toolkit(denoised, raw, expected):

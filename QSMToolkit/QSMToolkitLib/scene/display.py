@@ -59,7 +59,7 @@ def _shape_legend(legend: Node) -> None:
     modifying = legend.StartModify()
     legend.SetLabelFormat("%8.3g")  # Padded, since Slicer enlarges labels to fill the width.
     legend.SetNumberOfLabels(3)
-    legend.SetSize(0.1, 0.3)
+    legend.SetSize(0.1, 0.25)
     legend.SetPosition(0.99, 0.03)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
