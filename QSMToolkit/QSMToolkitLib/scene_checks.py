@@ -29,7 +29,7 @@ def legends_follow_their_maps() -> None:
         display.set_window(maps[0], 0, 1000)
         display.set_unit(maps[0], "ppm")
         display.set_window(maps[0], -0.002, 0.002)
-        expect(_legend(maps[0]).GetLabelFormat() % 0.002 == "0.002", "a legend rounds to zero")
+        expect(float(_legend(maps[0]).GetLabelFormat() % 0.002) == 0.002, "a legend rounds to zero")
 
 
 def window_tool_passes_over_the_cover() -> None:

@@ -24,11 +24,10 @@ def test_it_has_its_parts_and_spots_inside_the_brain(example):
 
 
 def test_the_default_run_maps_it_without_a_warning(example):
-    from qsmkit.verdict import assess
-
-    maps = qsmkit.process_scan(example.scan)
-    assert not assess(maps).warnings
-    assert qsmkit.nrmse(maps.chi.data, example.chi.data, maps.mask.data & example.mask.data) < 30
+    result = qsmkit.map_scan(example.scan)
+    assert not result.verdict.warnings
+    chi, mask = (result.maps[name].data for name in ("chi", "mask"))
+    assert qsmkit.nrmse(chi, example.chi.data, mask & example.mask.data) < 30
 
 
 def test_it_cannot_be_tilted():
