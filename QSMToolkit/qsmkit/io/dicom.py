@@ -105,7 +105,8 @@ def read_dicom_pixels(path: Path, place: PixelPlace | None = None) -> Array:
 def _read_from(stream: Any, place: PixelPlace) -> Dataset:
     stream.seek(place.offset)
     dataset = read_dataset(stream, place.syntax.is_implicit_VR, place.syntax.is_little_endian)
-    dataset.update(dict(place.description))
+    for keyword, value in place.description:
+        setattr(dataset, keyword, value)
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = place.syntax
     return dataset
