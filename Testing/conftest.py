@@ -13,6 +13,7 @@ os.environ.update(
     # Both cores are taken already, and these libraries' idle threads would spin on them.
     OPENBLAS_NUM_THREADS="1",
     OMP_NUM_THREADS="1",
+    OMP_WAIT_POLICY="passive",  # Training sets its own number of threads.
     # glibc would hand each freed array back to the system, and fetch the next page by page.
     MALLOC_MMAP_THRESHOLD_=str(2**25),
     MALLOC_TRIM_THRESHOLD_=str(2**29),

@@ -20,6 +20,12 @@ def tiny(snr=60):
     return qsmkit.simulate_scan(voxel_size=(5, 5, 5), echo_times=ECHO_TIMES, lesions=0, snr=snr)
 
 
+@cache
+def quick_map():
+    settings = qsmkit.RunSettings().choose("inversion", "tkd").choose("mask", "threshold")
+    return qsmkit.process_scan(tiny().scan, settings).chi.data
+
+
 def add_scan(root, prefix, *, snr=60, suffix="MEGRE", sidecars=True):
     """Without `sidecars`, the scan needs those of `add_top_sidecars`."""
     folders = [word for word in prefix.split("_") if word.startswith(("sub-", "ses-"))]
@@ -89,10 +95,8 @@ def assert_finished(out, count):
     assert list(statuses(out).values()) == ["done"] * count
     assert_nothing_half_written(out)
     assert not list(out.glob(".qsmkit-batch-*"))
-    settings = qsmkit.RunSettings().choose("inversion", "tkd").choose("mask", "threshold")
-    expected = qsmkit.process_scan(tiny().scan, settings).chi.data
     for row in table(out).values():
-        assert abs(qsmkit.read_volume(out / row["chimap"]).data - expected).max() < 1e-4
+        assert abs(qsmkit.read_volume(out / row["chimap"]).data - quick_map()).max() < 1e-4
 
 
 def wait_for(condition, seconds=180):

@@ -17,6 +17,23 @@ def here(raw_folder, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture(scope="module")
+def coarse():
+    return qsmkit.simulate_scan(voxel_size=(5, 5, 5), lesions=0)
+
+
+@pytest.fixture
+def small(here, coarse):
+    """Replaces the scan by a coarse one, for tests that do not judge the maps."""
+    write_scan(coarse.scan)
+    return coarse
+
+
+def write_scan(scan):
+    for name in ("magnitude", "phase"):
+        qsmkit.write_volume(getattr(scan, name), f"scan/{name}.nii")
+
+
 def run(line):
     return main(line.split())
 
@@ -45,8 +62,8 @@ def test_the_results_are_closer_to_the_truth_and_serve_as_a_scan(here, raw):
     assert np.allclose(again.phase.b0_direction, np.array([0, 1, 4]) / 17**0.5, atol=1e-5)
 
 
-def test_a_magnitude_alone_takes_a_known_level_or_map(here, raw):
-    qsmkit.write_volume(raw.mask.with_data(np.full(raw.mask.data.shape, 0.03)), "known.nii")
+def test_a_magnitude_alone_takes_a_known_level_or_map(here, small):
+    qsmkit.write_volume(small.mask.with_data(np.full(small.mask.data.shape, 0.03)), "known.nii")
     assert run("denoise scan --method mppca --window 3 --out out") == 0
     (here / "scan/phase.nii").unlink()
     for scan, noise, level in (
@@ -60,17 +77,16 @@ def test_a_magnitude_alone_takes_a_known_level_or_map(here, raw):
 
 def test_uncombined_coils_stay_apart_and_give_the_true_decay(here):
     truth = qsmkit.simulate_scan(voxel_size=(4, 4, 4), coils=3, lesions=0)
-    for name in ("magnitude", "phase"):
-        qsmkit.write_volume(getattr(truth.scan, name), f"scan/{name}.nii")
+    write_scan(truth.scan)
     assert run("denoise scan --out out") == 0
     assert read("phase").shape == truth.scan.phase.data.shape
     assert abs(np.median((read("r2star") - truth.r2star.data)[truth.mask.data])) < 2
 
 
-def test_two_echoes_are_refused_and_run_skips_the_step(here, raw, capsys):
+def test_two_echoes_are_refused_and_run_skips_the_step(here, small, capsys):
     for name in ("magnitude", "phase"):
         qsmkit.write_volume(
-            raw.mask.with_data(getattr(raw.scan, name).data[..., :2]), f"scan/{name}.nii"
+            small.mask.with_data(getattr(small.scan, name).data[..., :2]), f"scan/{name}.nii"
         )
     assert run("denoise scan --te 4 10 --out out") == 2
     assert "it has 2 echoes" in capsys.readouterr().err
@@ -97,7 +113,7 @@ def test_bad_options_are_named(here, capsys, line, words):
     assert not (here / "out").exists()
 
 
-def test_the_input_is_never_overwritten(here, capsys):
+def test_the_input_is_never_overwritten(small, capsys):
     assert run("denoise scan --out out") == 0
     assert run("denoise out --out out") == 2
     assert "it is an input" in capsys.readouterr().err

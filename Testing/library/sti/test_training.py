@@ -70,7 +70,9 @@ def test_an_interrupted_training_ends_with_the_same_network_which_runs(
     for name, values in (files | {"SegmentedModel": labels, "BrainMask": bundle.mask}).items():
         qsmkit.write_volume(qsmkit.Volume(values, size), tmp_path / f"{name}.nii.gz")
     script = """if True:
+        from qsmkit.training import rounds
         from qsmkit.training.__main__ import main
+        rounds._BATCHES = [(count, side // 2) for count, side in rounds._BATCHES]  # For speed.
         common = "--dti . --labels . --rounds 2 --heads 1 --batches 2 --out".split()
         assert main([*common, "whole"]) == 0
         assert main([*common, "broken", "--stop-after", "1"]) == 0
