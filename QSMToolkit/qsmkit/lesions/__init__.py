@@ -1,0 +1,1 @@
+"""Small bleeds and calcifications in a susceptibility map."""

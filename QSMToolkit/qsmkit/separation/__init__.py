@@ -1,0 +1,1 @@
+"""Positive and negative sources of susceptibility, told apart by how fast the signal decays."""

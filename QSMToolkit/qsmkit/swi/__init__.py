@@ -1,0 +1,1 @@
+"""Susceptibility-weighted images, and their minimum projections."""
