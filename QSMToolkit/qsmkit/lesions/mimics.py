@@ -21,14 +21,14 @@ _CLEARANCE_TEXTURES = 5.5
 _SPECK_VOXELS, _SPECK_DOUBT = 2, 1.3
 # A spot that just clears must be round down to its skirt, where the vein under a bead shows.
 # A clearer one may be longer.
-_SKIRT, _ROUND, _LENIENCY, _LONGEST = 0.3, 1.4, 0.35, 3.0
+_SKIRT, _ROUND, _LENIENCY, _LONGEST = 0.35, 1.4, 0.35, 3.0
 # A ball that is thicker and brighter than a vein counts even if it touches one.
-_BALL_ELONGATION, _BALL_VOXELS, _BALL_PPM, _BALL_CLEARANCES = 1.5, 6, 0.2, 2.0
+_BALL_ELONGATION, _BALL_VOXELS, _BALL_PPM, _BALL_CLEARANCES = 1.5, 4, 0.18, 2.0
 _LEAST_OVER_CLUTTER, _LEAST_OVER_CLUTTER_AT_ERROR = 4.0, 15.0
-_LOBE_SHARE, _LOBE_PPM, _TWIN_SHARE = 0.5, 0.2, 0.75
+_LOBE_SHARE, _LOBE_PPM, _TWIN_SHARE = 0.45, 0.2, 0.75
 _MOST_OUTSIDE, _DIM, _DOUBT = 0.25, 0.5, 2.0
 _NUCLEUS_MM, _CENTRAL_MM, _MIRROR_REACH_MM, _MIRROR_SHARE = 2.3, 55.0, 6.0, 0.65
-_MOST_NUCLEUS_PPM, _IN_NUCLEUS, _OF_NUCLEUS = 0.4, 0.5, 0.3
+_MOST_NUCLEUS_PPM, _IN_NUCLEUS, _OF_NUCLEUS = 0.5, 0.5, 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,11 +72,11 @@ class Judge:
         return max(float(by_size), _CLEARANCE_TEXTURES * self.texture)
 
     def _doubt(self, spot: Spot) -> float:
-        """The map is less sure at the rim, in dark tissue, and in single voxels."""
+        """The map is less sure at the rim, in dark tissue, and for specks that a vein can make."""
         is_dim = self.signal is not None and np.median(self.signal[spot.block][spot.ring]) < _DIM
         if is_dim or _share_outside(spot) > 0:
             return _DOUBT
-        return _SPECK_DOUBT if spot.core.sum() <= _SPECK_VOXELS else 1.0
+        return _SPECK_DOUBT if spot.sign > 0 and spot.core.sum() <= _SPECK_VOXELS else 1.0
 
     def _is_artefact(self, spot: Spot) -> bool:
         """No susceptibility explains a phase error. An inversion draws a pair of specks in its

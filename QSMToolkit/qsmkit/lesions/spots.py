@@ -159,7 +159,7 @@ class SpotFinder:
 
     @staticmethod
     def _above(signed: Array, block: Block, seed: Array, level: float) -> Array | None:
-        """The indices of the seed's connected voxels above a level, unless one is higher than it."""
+        """The indices of the seed's connected voxels above a level, unless one is higher."""
         corner, top = [side.start for side in block], signed[tuple(seed)]
         parts = ndimage.label(signed[block] >= min(level, top), _TOUCHING)[0]
         own = parts == parts[tuple(seed - corner)]

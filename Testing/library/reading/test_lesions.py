@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.grids import affine, restored
 
 from qsmkit import Volume, read_volume
 from qsmkit.lesions.finding import find_lesions
+from support.grids import affine, restored
 
 GRIDS = {
     "even": ((48, 48, 48), affine()),

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support.grids import GRIDS, affine
 
 from qsmkit import InputError, Volume
 from qsmkit.separation.r2 import r2_on_grid
 from qsmkit.separation.sources import SeparationSettings, separate_sources
+from support.grids import GRIDS, affine
 
 
 def blocks(grid):
