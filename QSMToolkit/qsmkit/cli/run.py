@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--label-table": "the labels' names (default: a table beside the label map)",
         "--reference-region": "a mask or label map of where susceptibility is zero",
         "--exclude": "a mask of the spots to ignore, in place of the phase errors that are found",
+        "--r2": "an R2 map in 1/s, with which positive and negative sources are told apart better",
         "--settings": "take the steps from a settings file or a provenance.json",
         "--repeat": "take the steps and the inputs from a provenance.json",
     }
@@ -116,7 +117,7 @@ def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
     )
     if files[LABEL_TABLE] and not files["regions"]:
         raise InputError("--label-table", "it has no label map", "Add --regions FILE")
-    for role in ("mask", "reference_region"):
+    for role in ("mask", "reference_region", "r2"):
         if role in job.fingerprints and not files[role]:
             name = role.replace("_", " ")
             remedy = f"Save it from the scene, and give it with --{role.replace('_', '-')}"

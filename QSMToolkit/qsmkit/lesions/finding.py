@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qsmkit.core.base.progress import Progress, silent
@@ -9,6 +11,7 @@ from qsmkit.core.numerics.box import Box, bounding_box
 from qsmkit.core.space.orientation import upright
 from qsmkit.core.space.size import object_size
 from qsmkit.core.space.volume import Array, Volume
+from qsmkit.dipolelets.sources import Source
 from qsmkit.lesions.lesion import Lesion
 from qsmkit.lesions.mimics import Judge
 from qsmkit.lesions.spots import Spot, SpotFinder
@@ -23,13 +26,13 @@ def find_lesions(
     *,
     magnitude: Volume | None = None,
     nuclei: Volume | None = None,
-    errors: Volume | None = None,
+    errors: Sequence[Source] = (),
     progress: Progress = silent,
 ) -> tuple[Lesion, ...]:
     """The compact spots of χ (ppm) that stand out from their surroundings, strongest first.
 
     All volumes are 3D and on one grid, and χ may have any reference. The others only help to
-    rule out mimics: a `magnitude`, labels of the `nuclei`, and a mask of phase `errors`.
+    rule out mimics: a `magnitude`, labels of the `nuclei`, and the phase `errors`.
     """
     progress(0.0, _STAGE)
     chi = upright(chi)
@@ -56,7 +59,7 @@ def find_lesions(
         size=size,
         signal=_relative(cropped(magnitude), inside),
         nuclei=cropped(nuclei),
-        errors=cropped(errors),
+        errors=errors,
     )
     lesions = []
     for spot in finder.spots():

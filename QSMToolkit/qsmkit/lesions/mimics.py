@@ -1,10 +1,11 @@
 """Telling a lesion from veins, nuclei, the mask's rim and phase errors.
 
-docs/reading-methods.md says which scans were in view when the limits were chosen.
+docs/researcher/methods/reading.md says which scans were in view when the limits were chosen.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.core.space.volume import Array, Volume
+from qsmkit.dipolelets.sources import Source
 from qsmkit.lesions.spots import Spot
 
 # How far in ppm a peak must clear all that surrounds it, by its radius in mm. A small lesion
@@ -24,9 +26,12 @@ _SPECK_VOXELS, _SPECK_DOUBT = 2, 1.3
 _SKIRT, _ROUND, _LENIENCY, _LONGEST = 0.35, 1.4, 0.35, 3.0
 # A ball that is thicker and brighter than a vein counts even if it touches one.
 _BALL_ELONGATION, _BALL_VOXELS, _BALL_PPM, _BALL_CLEARANCES = 1.5, 4, 0.18, 2.0
+# A peak over the standard deviation around it, its opposite lobes, and a speck's twin.
 _LEAST_OVER_CLUTTER, _LEAST_OVER_CLUTTER_AT_ERROR = 4.0, 15.0
 _LOBE_SHARE, _LOBE_PPM, _TWIN_SHARE = 0.45, 0.2, 0.75
+# At the rim, or where the magnitude is dim, a spot must be so many times clearer.
 _MOST_OUTSIDE, _DIM, _DOUBT = 0.25, 0.5, 2.0
+# A nucleus has at least this radius, lies this near the centre, and is matched on the other side.
 _NUCLEUS_MM, _CENTRAL_MM, _MIRROR_REACH_MM, _MIRROR_SHARE = 2.3, 55.0, 6.0, 0.65
 _MOST_NUCLEUS_PPM, _IN_NUCLEUS, _OF_NUCLEUS = 0.5, 0.5, 0.3
 
@@ -36,7 +41,7 @@ class Judge:
     """All arrays lie on the grid of `chi`, which is zero outside the mask `inside`.
 
     `texture` and `size` are the `SpotFinder`'s. `signal` is the magnitude over its median,
-    `nuclei` holds labels, and `errors` marks where the phase was wrong.
+    `nuclei` holds labels, and `errors` are the spots where the phase was wrong.
     """
 
     chi: Volume
@@ -45,7 +50,7 @@ class Judge:
     size: float
     signal: Array | None = None
     nuclei: Array | None = None
-    errors: Array | None = None
+    errors: Sequence[Source] = ()
 
     def is_lesion(self, spot: Spot) -> bool:
         return (
@@ -83,14 +88,20 @@ class Judge:
         place, with lobes of the other sign and streaks.
         """
         around = spot.height[spot.inside & ~spot.grown]
-        at_error = self.errors is not None and self.errors[spot.block][spot.grown].any()
-        least = _LEAST_OVER_CLUTTER_AT_ERROR if at_error else _LEAST_OVER_CLUTTER
+        least = _LEAST_OVER_CLUTTER_AT_ERROR if self._touches_error(spot) else _LEAST_OVER_CLUTTER
         lobe = min(np.median(around), 0) - spot.height[spot.grown | spot.ring].min()
         has_twin = spot.height[spot.ring].max() > _TWIN_SHARE * spot.peak
         return bool(
             spot.peak < least * around.std()
             or lobe > max(_LOBE_SHARE * spot.peak, _LOBE_PPM)
             or (has_twin and spot.core.sum() < _BALL_VOXELS)
+        )
+
+    def _touches_error(self, spot: Spot) -> bool:
+        position, reach = self.chi.grid.to_ras(spot.index), spot.radius + 2 * spot.step_size.max()
+        return any(
+            np.linalg.norm(position - error.position) < reach + np.cbrt(error.size_mm3) / 2
+            for error in self.errors
         )
 
     def _is_nucleus(self, spot: Spot) -> bool:

@@ -32,6 +32,7 @@ _TITLES = {
     "mask": "mask",
     "reference_region": "reference region",
     "regions": "label map",
+    "r2": "R2 map",
     EXCLUDED: "mask of excluded spots",
 }
 

@@ -25,7 +25,7 @@ from qsmkit.steps import OUTPUT_NAMES, REPORT, output_names
 
 SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
 _VERSIONS = {SETTINGS_FORMAT: 1, PROVENANCE_FORMAT: 2}
-VOLUME_INPUTS = ("mask", "reference_region", "regions")
+VOLUME_INPUTS = ("mask", "reference_region", "regions", "r2")
 LABEL_TABLE, EXCLUDED = "label_table", "excluded"
 _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 

@@ -28,6 +28,7 @@ def map_scan(
     reference_region: Image | None = None,
     regions: Image | None = None,
     exclude: Image | None = None,
+    r2: Image | None = None,
     outputs: Iterable[str] | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -35,12 +36,18 @@ def map_scan(
 
     `mask` takes the place of brain extraction. χ is zero on average in `reference_region`.
     The labels in `regions` are measured. The field is ignored where `exclude` is above zero, in
-    place of the phase errors that the inversion would find. All four may be on any grid.
+    place of the phase errors that the inversion would find. An `r2` map in 1/s serves to separate
+    positive and negative sources. All five may be on any grid.
     With `outputs`, such as ["chi", "swi"], only what those need is computed.
     """
     names, settings = output_names(outputs), settings or RunSettings()
     job = _job(
-        settings, mask=mask, reference_region=reference_region, regions=regions, excluded=exclude
+        settings,
+        mask=mask,
+        reference_region=reference_region,
+        regions=regions,
+        excluded=exclude,
+        r2=r2,
     )
     if isinstance(scan, Scan):
         edits, notices = read_edits(job, scan.phase)

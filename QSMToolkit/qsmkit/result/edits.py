@@ -17,17 +17,19 @@ class Edits:
 
     `mask` takes the place of brain extraction, and χ is zero on average in `reference_region`.
     The field is ignored where `excluded` is above zero; None leaves that to the inversion.
+    With an `r2` map in 1/s, sources are separated by R2′ rather than R2*.
     """
 
     mask: Volume | None = None
     reference_region: Volume | None = None
     regions: tuple[Regions, ...] = ()
     excluded: Volume | None = None
+    r2: Volume | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
 
     def fingerprints(self) -> dict[str, str]:
         """Of each volume that a repeat of the run must be given again."""
-        volumes = {"mask": self.mask, "reference_region": self.reference_region}
+        volumes = {"mask": self.mask, "reference_region": self.reference_region, "r2": self.r2}
         if "regions" in self.files:
             volumes["regions"] = self.regions[0].labels
         return {role: fingerprint(volume) for role, volume in volumes.items() if volume}

@@ -10,5 +10,6 @@ OWN_MASK = Given[Volume | None]("mask")
 REFERENCE_REGION = Given[Volume | None]("reference_region")
 OWN_REGIONS = Given[tuple[Regions, ...]]("regions")
 EXCLUDED = Given[Volume | None]("excluded")
+R2_MAP = Given[Volume | None]("r2")
 
-EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED)
+EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED, R2_MAP)

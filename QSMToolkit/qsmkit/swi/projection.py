@@ -2,36 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
-from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.space.volume import Grid, Volume
 
 _THICK_SLICE = 1.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class ProjectionSettings(Record):
-    slab: float = parameter(
-        10.0,
-        "Projection thickness",
-        "Each slice shows the darkest voxels of a slab of about this thickness around it.",
-        limits=(1, 50),
-        unit="mm",
-    )
-
-
-def minimum_projection(image: Volume, mask: Volume, settings: ProjectionSettings) -> Volume:
+def minimum_projection(image: Volume, mask: Volume, slab_mm: float) -> Volume:
     """The least value in a slab around each voxel of the boolean mask, on the image's grid.
 
     Only the mask's voxels count, so that the dark skull does not hide the cortex next to it.
     Beyond the mask the image stays as it is.
     """
     axis = slice_axis(image.grid)
-    half = int(round(settings.slab / image.grid.voxel_size[axis] / 2, 3))
+    half = int(round(slab_mm / image.grid.voxel_size[axis] / 2, 3))
     darkest = ndimage.minimum_filter1d(
         np.where(mask.data, image.data, np.inf), 2 * half + 1, axis, mode="nearest"
     )

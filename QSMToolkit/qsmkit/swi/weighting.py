@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.progress import Progress
 from qsmkit.core.mri.scan import Scan
 from qsmkit.core.numerics.box import Box
 from qsmkit.core.numerics.fft import RealFft
@@ -21,8 +22,10 @@ from qsmkit.core.numerics.morphology import interior
 from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.fieldmap.result import TotalField
 from qsmkit.masking.brightness import first_echo, levelled
-from qsmkit.swi.projection import slice_axis
+from qsmkit.swi.projection import minimum_projection, slice_axis
 
+# The brain's median before weighting, so that one window suits all scans, also in whole numbers.
+_TISSUE_LEVEL = 1000.0
 _DAMPING = 0.05
 # The signal is halved at this many robust standard deviations of a filtered image. The floor
 # keeps the faint edges of a scan with little noise from turning black.
@@ -46,10 +49,32 @@ class SwiSettings(Record):
         limits=(0.5, 20),
         unit="mm",
     )
+    slab: float = parameter(
+        10.0,
+        "Projection thickness",
+        "Each slice of the projection shows the darkest voxels of a slab of about this thickness.",
+        limits=(1, 50),
+        unit="mm",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedImages:
+    image: Volume
+    projection: Volume
+
+
+def weighted_images(
+    scan: Scan, total: TotalField, mask: Volume, settings: SwiSettings, progress: Progress
+) -> WeightedImages:
+    """SWI and its minimum projection, on the scan's grid."""
+    image = weighted_image(scan, total, mask, settings)
+    progress(0.9, "Projecting the SWI")
+    return WeightedImages(image, minimum_projection(image, mask, settings.slab))
 
 
 def weighted_image(scan: Scan, total: TotalField, mask: Volume, settings: SwiSettings) -> Volume:
-    """The magnitude times w(φ) w(x), in the magnitude's units, with w(v) = 1 / (1 + (v₊ / h)³).
+    """The magnitude times w(φ) w(x), with w(v) = 1 / (1 + (v₊ / h)³).
 
     φ is the unwrapped field of all echoes, high-passed within each slice as in classical SWI
     (Haacke et al., Magn Reson Med 52:612, 2004). x is the fine detail of the susceptibility,
@@ -81,8 +106,9 @@ def _late_magnitude(scan: Scan, inside: Array) -> Array:
         np.hypot(combined, weight * scan.magnitude.data[..., echo], out=combined)
     first = first_echo(scan)
     first = first.with_data(np.maximum(first.data, 1e-6))
-    gain = levelled(first, inside).data / first.data
-    return np.asarray(combined * (gain / np.median(gain[inside])), np.float32)
+    combined *= levelled(first, inside).data / first.data
+    tissue = combined[inside & (combined > 0)]
+    return combined * np.float32(_TISSUE_LEVEL / np.median(tissue))
 
 
 def _curvature(total: TotalField, inside: Array, box: Box) -> Array:
