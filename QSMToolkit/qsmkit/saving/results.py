@@ -154,6 +154,8 @@ def _sidecar(output: Map[Any], result: Result) -> dict[str, Any]:
     if output.name == "chi":
         reference = result.reference
         content |= {"Reference": reference.description, "ReferenceOffset": reference.offset}
+    if "decay_rate" in facts:
+        content["DecayRate"] = facts["decay_rate"]
     if isinstance(output, Labels) and len(legend := output.legend(facts)) > 1:
         content["Labels"] = {value: label.name for value, label in legend.items()}
     return content | ({"Credit": facts[CREDIT]} if CREDIT in facts else {})

@@ -28,7 +28,7 @@ def _separate(run: Run) -> tuple[Volume, Volume] | None:
         skipped = "Positive and negative sources were not separated, since that takes R2*."
         run.tell(Note(skipped) if r2 is None else f"The R2 map was not used. {skipped}")
         return None
-    mask, run.facts["decay_rate"] = made.mask, "R2*" if r2 is None else "R2′"
+    mask, run.facts["decay_rate"] = made.mask, "R2star" if r2 is None else "R2prime"
     if r2 is not None:
         r2 = r2_on_grid(r2, mask, float(np.median(r2star.data[mask.data])), run.notices)
         mask = mask.with_data(mask.data & (r2.data > 0))
