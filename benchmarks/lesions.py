@@ -1,7 +1,7 @@
 """The lesion list: balls planted in a real brain's field, and scans that should list nothing."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -10,15 +10,16 @@ import qsmkit
 from harness import DATA, Figure, load
 from qsmkit.core.numerics.kspace import simulate_field
 from qsmkit.core.space.volume import Array
+from qsmkit.io.scans.request import ImportSettings
 from qsmkit.lesions.finding import find_lesions
 from qsmkit.lesions.lesion import Lesion
 
 # The limits were chosen on other seeds.
 _SEEDS, _FAINTEST_SEEDS = (11, 12, 13, 14), (111, 112)
 _PER_BRAIN, _APART_MM, _SAMPLES = 60, 15.0, 5
-_VOLUNTEERS = {
+_VOLUNTEERS: dict[str, dict[str, Any]] = {
     "gre-crop": {"echo_times": (0.004, 0.008, 0.012), "field_strength": 7.0},
-    "single-echo": {"settings": qsmkit.RunSettings().choose("import", "auto", phase_sign="flip")},
+    "single-echo": {"settings": ImportSettings(phase_sign="flip")},
     "dicom-philips/classic": {},
     "dicom-xa30": {},
 }
@@ -66,8 +67,9 @@ def false_lesions() -> Iterator[Figure]:
         yield from _against_truth("head-jumps", method, found)
 
 
-def _listed(name: str, **options: object) -> tuple[Lesion, ...]:
-    return tuple(qsmkit.map_scan(DATA / name, outputs=["lesions"], **options).tables["lesions"])
+def _listed(name: str, **options: Any) -> tuple[Lesion, ...]:
+    request = qsmkit.ScanRequest(folder=DATA / name, **options)
+    return qsmkit.map_scan(request, outputs=["lesions"]).tables["lesions"]
 
 
 def _against_truth(head: str, how: str, found: tuple[Lesion, ...]) -> Iterator[Figure]:

@@ -11,11 +11,14 @@ import family
 import fansi_paper
 import inversion_speed
 import inversions
+import lesions
 import masks
 import medi_paper
 import panel
 import scans
+import separation
 import speed
+import swi
 import tensors
 import tubes
 from qsmkit import InputError
@@ -38,6 +41,10 @@ BENCHMARKS = (
     scans.raw_echoes,
     scans.single_steps,
     scans.whole_run,
+    lesions.planted_lesions,
+    lesions.false_lesions,
+    swi.swi_veins,
+    separation.separated_sources,
     cohort.cohort_scaling,
     cohort.cohort_memory_estimate,
     speed.iterations,
