@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from qsmkit.core.machine.threads import in_slabs, thread_count
-from qsmkit.core.numerics.fft import RealFft
-from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.numerics.kspace import difference_symbol
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion import kernels
 from qsmkit.inversion.edges import FULL_LEVEL
-from qsmkit.inversion.iteration import relative_change
+from qsmkit.inversion.iteration import Solver, relative_change
 from qsmkit.inversion.operators import absolute_sum, difference
 
 
-class TvAdmm:
+class TvAdmm(Solver):
     """Minimises Σ W² ρ(F⁻¹DFχ − f) + λ ‖M∇χ‖₁, one `step` at a time, after `tune`.
 
     ρ(r) is r²/2, or 1 − cos r when `nonlinear`. The splittings are z₁ = ∇χ and z₂ = F⁻¹DFχ, with
@@ -26,15 +25,10 @@ class TvAdmm:
     def __init__(
         self, grid: Grid, field: Array, mask: Array, *, data_penalty: float, relaxation: float
     ) -> None:
-        self.steps, self.strongest = 0, 0.0
-        self._grid = grid
-        self._fft = fft = RealFft(grid.shape, repeated=True)
-        self._field = np.ascontiguousarray(field, np.float32)
-        self._mask = np.ascontiguousarray(mask, np.bool_)
+        super().__init__(grid, field, mask)
+        self.strongest, fft = 0.0, self._fft
         self._data_penalty, self._relaxation = data_penalty, np.float32(relaxation)
-        self._dipole = dipole_kernel(grid)
-
-        self.chi, self._source, self._model = fft.new_image(), fft.new_image(), fft.new_image()
+        self._source, self._model = fft.new_image(), fft.new_image()
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._gradient_state = np.zeros((3, *grid.shape), np.float32)
         self._carry, self._stiffness = fft.new_image(), fft.new_image()

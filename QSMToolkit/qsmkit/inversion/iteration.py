@@ -12,7 +12,9 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.base.progress import Progress
 from qsmkit.core.machine.threads import in_slabs
-from qsmkit.core.space.volume import Array
+from qsmkit.core.numerics.fft import RealFft
+from qsmkit.core.numerics.kspace import dipole_kernel
+from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
 # A new setting takes a few iterations to show, during which the map would pass for settled.
@@ -31,6 +33,17 @@ class StopSettings(Record):
     max_iterations: int = parameter(
         150, "Most iterations", "Stop after this many iterations at the latest.", limits=(1, 5000)
     )
+
+
+class Solver:
+    """What every iterative solver holds: the data, χ so far, and how many `steps` led to it."""
+
+    def __init__(self, grid: Grid, field: Array, mask: Array) -> None:
+        self._grid, self._dipole = grid, dipole_kernel(grid)
+        self._fft = RealFft(grid.shape, repeated=True)
+        self._field = np.ascontiguousarray(field, np.float32)
+        self._mask = np.ascontiguousarray(mask, np.bool_)
+        self.chi, self.steps = self._fft.new_image(), 0
 
 
 def relative_change(chi: Array, previous: Array, mask: Array) -> float:

@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from dataclasses import field as attribute
 from typing import NamedTuple
 
 import numpy as np
 
-from qsmkit.core.base.memo import Memo
+from qsmkit.core.base.memo import Kept, Memo
 from qsmkit.core.numerics.fill import fill_smoothly
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.sources import Source
-from qsmkit.inversion.workspace import Workspace
+
+Watcher = Callable[[int, float, Callable[[], Array]], None]
+"""Called after each iteration with its number, its change, and a function that gives χ in ppm."""
+
+
+class Workspace:
+    """What lasts from one solve to the next, so that tuning starts warm: a solver and a watcher."""
+
+    def __init__(self) -> None:
+        self.watcher: Watcher | None = None
+        self._memo = Memo()
+
+    def solver(
+        self, kind: Hashable, make: Callable[[], Kept], suits: Callable[[Kept], bool] | None = None
+    ) -> Kept:
+        """The last solver if it is of this kind and its state `suits`, and otherwise a new one."""
+        if suits and not suits(self._memo.get("solver", kind, make)):
+            self.restart()
+        return self._memo.get("solver", kind, make)
+
+    def restart(self) -> None:
+        """Make the next solve start from zero."""
+        self._memo.forget("solver")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

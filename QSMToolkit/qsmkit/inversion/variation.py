@@ -16,7 +16,6 @@ from qsmkit.inversion.iteration import WARM_ITERATIONS, StopSettings, change_rul
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.operators import residual_norm
 from qsmkit.inversion.outside import OutsideSettings, extended_field, extended_weight
-from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Norms, Problem, Solution
 
 _REGULARIZATION_PER_NOISE = 0.52
@@ -83,15 +82,13 @@ def solve_total_variation(
     weight: Array,
     settings: TvSettings,
     progress: Progress,
-    *,
     radians_per_ppm: float | None = None,
-    linear_steps: int = 0,
 ) -> Solution:
     """Minimise ½ ‖W (F⁻¹DFχ − f)‖² + λ ‖M∇χ‖₁, or with `TgvSettings` its second-order form.
 
     With `radians_per_ppm` the data term is the nonlinear one. That is solved in radians with λ
-    scaled alike, so that both forms agree for small residuals and λ means the same in both. Its
-    first `linear_steps` use the linear term.
+    scaled alike, so that both forms agree for small residuals and λ means the same in both. With
+    `LinearStart` among the settings, its first steps use the linear term.
     """
     from qsmkit.inversion.admm import TvAdmm
     from qsmkit.inversion.generalized.admm import TgvAdmm
@@ -104,6 +101,7 @@ def solve_total_variation(
     penalty = data_penalty * _PENALTY_RATIO_PER_VOXEL_AREA * grid.mean_voxel_size**2
     second = {"ramp_length": settings.ramp_length} if isinstance(settings, TgvSettings) else {}
     kind = TgvAdmm if second else TvAdmm
+    linear_steps = settings.linear_steps if isinstance(settings, LinearStart) else 0
 
     def make() -> TvAdmm:
         if second:
@@ -113,11 +111,10 @@ def solve_total_variation(
         return kind(grid, field, problem.mask, data_penalty=data_penalty, relaxation=relaxation)
 
     def solve(regularization: float, report: Progress) -> Solution:
-        solver = problem.workspace.solver((kind, scale, linear_steps), make)
-        if second and solver.strongest > _LARGEST_WARM_DROP * regularization * scale:
-            del solver
-            problem.workspace.restart()
-            solver = problem.workspace.solver((kind, scale, linear_steps), make)
+        def suits(old: TvAdmm) -> bool:
+            return not second or old.strongest <= _LARGEST_WARM_DROP * regularization * scale
+
+        solver = problem.workspace.solver((kind, scale, linear_steps), make, suits)
         factor = min(max(regularization / by_noise, 1), _LARGEST_PENALTY_FACTOR)
         solver.tune(
             extended_weight(problem, weight, settings),
@@ -147,17 +144,3 @@ def solve_total_variation(
 
     solution = solve_at_choice(problem, settings, progress, by_noise, solve)
     return solution.noting(*edge_notices(problem, settings))
-
-
-def solve_on_signal(
-    problem: Problem, settings: TvSettings, linear_steps: int, method: str, progress: Progress
-) -> Solution:
-    """With FANSI's nonlinear data term, which `method` refuses without TE and B0."""
-    return solve_total_variation(
-        problem,
-        problem.weight(),
-        settings,
-        progress,
-        radians_per_ppm=required_phase_scale(problem, method),
-        linear_steps=linear_steps,
-    )

@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from qsmkit.core.machine.threads import in_slabs
-from qsmkit.core.numerics.fft import RealFft
-from qsmkit.core.numerics.kspace import difference_symbol, dipole_kernel
+from qsmkit.core.numerics.kspace import difference_symbol
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.adaptive import kernels
 from qsmkit.inversion.adaptive.model import Errors, Prior
-from qsmkit.inversion.iteration import relative_change
+from qsmkit.inversion.iteration import Solver, relative_change
 from qsmkit.inversion.kernels import advance_linear_data, scale_data_multiplier
 from qsmkit.inversion.operators import absolute_sum, difference
 
@@ -28,7 +27,7 @@ _NEIGHBOUR_SHARE = 0.2
 _WARM_FACTORS = 0.2, 2.5
 
 
-class AdaptiveAdmm:
+class AdaptiveAdmm(Solver):
     """Solves f = F⁻¹DFχ + b + n for χ, one `step` at a time, after `tune`.
 
     Between lessons it minimises ½ ‖W n‖² + ½ Σ |b̂|² / B + ½ Σ ∇χᵀ P ∇χ, which is quadratic.
@@ -38,17 +37,13 @@ class AdaptiveAdmm:
     """
 
     def __init__(self, grid: Grid, field: Array, mask: Array) -> None:
-        self.steps, self._due = 0, _LESSONS
-        self._grid = grid
-        self._fft = fft = RealFft(grid.shape, repeated=True)
-        self._field = np.ascontiguousarray(field, np.float32)
-        self._mask = np.ascontiguousarray(mask, np.bool_)
-        self._dipole = dipole_kernel(grid)
+        super().__init__(grid, field, mask)
+        self._due, fft = _LESSONS, self._fft
         self._per_mm = (1 / grid.voxel_size).astype(np.float32)
         nearness = np.square(grid.voxel_size.min() / grid.voxel_size)
         self._sides = (_NEIGHBOUR_SHARE * nearness).astype(np.float32)
 
-        self.chi, self._source, self._model = fft.new_image(), fft.new_image(), fft.new_image()
+        self._source, self._model = fft.new_image(), fft.new_image()
         self._spectra = fft.new_spectrum(), fft.new_spectrum()
         self._carry, self._stiffness = fft.new_image(), fft.new_image()
         self._gradient_carry = np.zeros((3, *grid.shape), np.float32)

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsmkit.core.machine.threads import in_slabs
-from qsmkit.core.numerics.fft import RealFft
-from qsmkit.core.numerics.kspace import dipole_kernel
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.descent import kernels
-from qsmkit.inversion.iteration import relative_change
+from qsmkit.inversion.iteration import Solver, relative_change
 
 Bound = tuple[Array, float]
 """A band's window on the half spectrum, and the largest value in ppm that the band may take."""
@@ -20,7 +18,7 @@ Bound = tuple[Array, float]
 _STEP = 3.0
 
 
-class Descent:
+class Descent(Solver):
     """Minimises ‖W (exp(iφ F⁻¹DFχ) − exp(iφ f))‖² / φ² + χ̂ᴴ P χ̂, after `tune`.
 
     φ is the radians per ppm, and P is diagonal in k-space, so its step is taken implicitly and
@@ -29,15 +27,11 @@ class Descent:
     """
 
     def __init__(self, grid: Grid, field: Array, mask: Array, radians_per_ppm: float) -> None:
-        self.steps = 0
-        self._fft = fft = RealFft(grid.shape, repeated=True)
-        self._field = np.ascontiguousarray(field, np.float32)
-        self._mask = np.ascontiguousarray(mask, np.bool_)
+        super().__init__(grid, field, mask)
         self._radians_per_ppm = np.float32(radians_per_ppm)
-        self._dipole = dipole_kernel(grid)
-        self.chi, self._previous, self._image = fft.new_image(), fft.new_image(), fft.new_image()
+        self._previous, self._image = self._fft.new_image(), self._fft.new_image()
         # The spectrum of χ is kept divided by the FFT's size, so that its inverse is χ.
-        self._spectrum, self._scratch = fft.new_spectrum(), fft.new_spectrum()
+        self._spectrum, self._scratch = self._fft.new_spectrum(), self._fft.new_spectrum()
 
     def tune(self, weight: Array, penalty: Array | float, bounds: Sequence[Bound] = ()) -> None:
         self._weight, self._bounds = np.ascontiguousarray(weight, np.float32), bounds

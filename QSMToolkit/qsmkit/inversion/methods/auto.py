@@ -86,11 +86,7 @@ def _solve_at(
         return AdaptiveAdmm(problem.field.grid, centred, problem.mask)
 
     errors = model.errors(weight, settings.distrust)
-    solver = problem.workspace.solver(AdaptiveAdmm, make)
-    if not solver.can_follow(prior, errors):
-        del solver
-        problem.workspace.restart()
-        solver = problem.workspace.solver(AdaptiveAdmm, make)
+    solver = problem.workspace.solver(AdaptiveAdmm, make, lambda old: old.can_follow(prior, errors))
     solver.tune(prior, errors)
     rule = change_rule(settings)
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.progress import Progress
+from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Problem, Solution
-from qsmkit.inversion.variation import LinearStart, TgvSettings, solve_on_signal
+from qsmkit.inversion.variation import LinearStart, TgvSettings, solve_total_variation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +19,8 @@ def solve(problem: Problem, settings: FansiTgvSettings, progress: Progress) -> S
 
     Eq. 1 of Milovic et al., Magn Reson Med 80:814 (2018), with the regulariser of its supplement.
     """
-    return solve_on_signal(problem, settings, settings.linear_steps, METHOD.name, progress)
+    scale = required_phase_scale(problem, METHOD.name)
+    return solve_total_variation(problem, problem.weight(), settings, progress, scale)
 
 
 METHOD = Method(

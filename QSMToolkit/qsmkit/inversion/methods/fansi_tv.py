@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.progress import Progress
+from qsmkit.inversion.phase import required_phase_scale
 from qsmkit.inversion.problem import Problem, Solution
-from qsmkit.inversion.variation import LinearStart, TvSettings, solve_on_signal
+from qsmkit.inversion.variation import LinearStart, TvSettings, solve_total_variation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,8 @@ def solve(problem: Problem, settings: FansiSettings, progress: Progress) -> Solu
     Eq. 1 of Milovic et al., Magn Reson Med 80:814 (2018). The multiplier is updated by
     F⁻¹DFχ − z, the sign that Eq. 2 requires and Eq. 10 reverses.
     """
-    return solve_on_signal(problem, settings, settings.linear_steps, METHOD.name, progress)
+    scale = required_phase_scale(problem, METHOD.name)
+    return solve_total_variation(problem, problem.weight(), settings, progress, scale)
 
 
 METHOD = Method(

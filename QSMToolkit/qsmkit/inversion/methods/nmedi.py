@@ -1,19 +1,24 @@
 """Nonlinear morphology enabled dipole inversion."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.parameters import inherited, parameter
 from qsmkit.core.base.progress import Progress
 from qsmkit.inversion.choice import solve_at_choice
 from qsmkit.inversion.edges import EdgeSettings, edge_levels, edge_notices, weighted_differences
-from qsmkit.inversion.iteration import iterate
+from qsmkit.inversion.iteration import iterate, relative_change
 from qsmkit.inversion.noise import noise_of
 from qsmkit.inversion.operators import absolute_sum, residual_norm
 from qsmkit.inversion.phase import assumed_phase_scale
 from qsmkit.inversion.problem import Norms, Problem, Solution
 from qsmkit.inversion.quadratic.fit import ResidualSettings, equations_for
 from qsmkit.inversion.variation import VariationWeight, variation_weight
+
+# Below this slope in ppm/mm, the L1 norm is rounded off to a parabola.
+_SLOPE_FLOOR = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +48,6 @@ def solve(problem: Problem, settings: NmediSettings, progress: Progress) -> Solu
     The two nested loops that Milovic et al., Magn Reson Med 80:814 (2018), describe under Eq. 1.
     λ means what it does in `fansi-tv`. An iteration is one step of the inner loop.
     """
-    from qsmkit.inversion.quadratic.newton import GaussNewton
-
     progress(0.0, "Preparing the solver")
     grid, weight, levels = problem.field.grid, problem.weight(), edge_levels(problem, settings)
     scale, notices = assumed_phase_scale(problem)
@@ -52,16 +55,21 @@ def solve(problem: Problem, settings: NmediSettings, progress: Progress) -> Solu
 
     def solve_at(regularization: float, report: Progress) -> Solution:
         equations = equations_for(problem, METHOD.name)
-        solver = GaussNewton(
-            equations,
-            weight,
-            levels,
-            problem.mask,
-            regularization=regularization,
-            radians_per_ppm=scale,
-            inner_tolerance=settings.residual_tolerance / 100,
-            inner_steps=settings.inner_iterations,
-        )
+        updates = [1.0]  # The relative change of χ over each outer step, after one for the start.
+
+        def changes() -> Iterator[float]:
+            """Each outer step linearises the signal and reweights the L1 norm at the present χ."""
+            while True:
+                equations.couple(regularization, levels, floor=_SLOPE_FLOOR)
+                equations.begin(weight, scale)
+                start, change = equations.chi.copy(), equations.step()
+                for _ in range(settings.inner_iterations - 1):
+                    if equations.remaining <= settings.residual_tolerance / 100:
+                        break
+                    yield change
+                    change = equations.step()
+                updates.append(relative_change(equations.chi, start, problem.mask))
+                yield change
 
         def norms() -> Norms:
             variation = sum(map(absolute_sum, weighted_differences(equations.chi, grid, levels)))
@@ -70,12 +78,12 @@ def solve(problem: Problem, settings: NmediSettings, progress: Progress) -> Solu
         return iterate(
             problem,
             report,
-            step=solver.step,
+            step=partial(next, changes()),
             chi=equations.chi.copy,
             norms=norms,
-            nearness=lambda _: 1.0 if solver.update <= tolerance else tolerance / solver.update,
+            nearness=lambda _: 1.0 if updates[-1] <= tolerance else tolerance / updates[-1],
             limits=(1, settings.max_iterations),
-        ).noting(outer_steps=solver.outer_steps)
+        ).noting(outer_steps=len(updates) - 1)
 
     usual = variation_weight(problem, noise_of(problem).level)
     solution = solve_at_choice(problem, settings, progress, usual, solve_at)

@@ -8,15 +8,13 @@ import numpy as np
 
 from qsmkit.core.machine.threads import in_slabs
 from qsmkit.core.numerics.conjugate import ConjugateGradients, dot
-from qsmkit.core.numerics.fft import RealFft
-from qsmkit.core.numerics.kspace import dipole_kernel
 from qsmkit.core.space.volume import Array, Grid
 from qsmkit.inversion.edges import FULL_LEVEL
-from qsmkit.inversion.iteration import relative_change
+from qsmkit.inversion.iteration import Solver, relative_change
 from qsmkit.inversion.quadratic import kernels
 
 
-class NormalEquations:
+class NormalEquations(Solver):
     """Solves (AᵀW²A + α + ∇ᵀC∇) χ = AᵀW²f with A = F⁻¹DF, one `step` at a time.
 
     Set the regulariser, then `begin`, which carries on from the present χ. A step takes two FFT
@@ -24,13 +22,11 @@ class NormalEquations:
     """
 
     def __init__(self, grid: Grid, field: Array, mask: Array) -> None:
-        self.steps = 0
+        super().__init__(grid, field, mask)
         self.damping = 0.0
-        self._grid, self._field, self._mask = grid, field, np.ascontiguousarray(mask, np.bool_)
-        self._fft = fft = RealFft(grid.shape, repeated=True)
-        self._dipole = dipole_kernel(grid) / np.float32(fft.size)
-        self.chi, self._previous, self._image = fft.new_image(), fft.new_image(), fft.new_image()
-        self._spectrum = fft.new_spectrum()
+        self._dipole /= np.float32(self._fft.size)
+        self._previous, self._image = self._fft.new_image(), self._fft.new_image()
+        self._spectrum = self._fft.new_spectrum()
         self._couplings: Array | None = None
         self._right_size = 0.0
 
