@@ -15,7 +15,7 @@ from qsmkit.core.numerics.kspace import dipole_kernel, squared_frequency
 from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.dipolelets.windows import (
-    LARGEST_KERNEL_VALUE,
+    KERNEL_LEVELS,
     Band,
     BandSettings,
     angular_window,
@@ -23,8 +23,6 @@ from qsmkit.dipolelets.windows import (
     radial_window,
 )
 
-# Angular windows depend on |D| alone, so they are looked up rather than evaluated per voxel.
-_KERNEL_LEVELS = np.linspace(0, LARGEST_KERNEL_VALUE, 2**14)
 # Planes per numpy call: few enough for the temporaries to stay in the processor's cache.
 _CHUNK_VOXELS = 2**16
 
@@ -52,7 +50,7 @@ class Dipolelets:
         self._squared_frequency = squared_frequency(grid)
         level = dipole_kernel(grid)
         np.abs(level, out=level)
-        level *= np.float32(1 / _KERNEL_LEVELS[1])
+        level *= np.float32(1 / KERNEL_LEVELS[1])
         self._kernel_level = np.rint(level, out=level).astype(np.int16)
         # The radial window last used, which the next angle of that scale needs again.
         self._radial = level
@@ -107,4 +105,4 @@ class Dipolelets:
 
 @lru_cache(maxsize=16)
 def _angular_table(settings: BandSettings, angle: int) -> Array:
-    return angular_window(_KERNEL_LEVELS, settings, (0, angle))
+    return angular_window(KERNEL_LEVELS, settings, (0, angle))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qsmkit
-from qsmkit.dipolelets.finder import locate_sources
+from qsmkit.dipolelets.finding import locate_sources
 from qsmkit.dipolelets.wording import sources_summary
 from qsmkit.phantoms.spots import sphere_field
 from qsmkit.pipeline.job import with_import_settings

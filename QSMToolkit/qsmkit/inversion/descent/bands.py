@@ -12,7 +12,7 @@ from qsmkit.core.base.progress import Progress
 from qsmkit.core.numerics.kspace import squared_frequency
 from qsmkit.core.space.volume import Array
 from qsmkit.dipolelets.windows import (
-    LARGEST_KERNEL_VALUE,
+    KERNEL_LEVELS,
     Band,
     BandSettings,
     angular_window,
@@ -24,8 +24,6 @@ from qsmkit.inversion.problem import Problem, Solution
 
 if TYPE_CHECKING:
     from qsmkit.inversion.descent.solver import Descent
-
-_KERNEL_LEVELS = np.linspace(0, LARGEST_KERNEL_VALUE, 2**14)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +74,7 @@ def band_windows(problem: Problem, choice: BandChoice) -> dict[Band, Array]:
     grid, memo = problem.field.grid, problem.memo
 
     def levels() -> Array:
-        return np.rint(np.abs(dipole(problem)) / np.float32(_KERNEL_LEVELS[1])).astype(np.int16)
+        return np.rint(np.abs(dipole(problem)) / np.float32(KERNEL_LEVELS[1])).astype(np.int16)
 
     def radial() -> list[Array]:
         squared, scales = squared_frequency(grid), range(choice.band_scales)
@@ -87,7 +85,7 @@ def band_windows(problem: Problem, choice: BandChoice) -> dict[Band, Array]:
         settings = BandSettings(thresholds=(borders,))
         windows = {}
         for angle in range(choice.band_angles):
-            table = angular_window(_KERNEL_LEVELS, settings, (0, angle))
+            table = angular_window(KERNEL_LEVELS, settings, (0, angle))
             angular = table.take(memo.get("kernel levels", None, levels), mode="wrap")
             for scale, window in enumerate(memo.get("scales", choice.band_scales, radial)):
                 windows[scale, angle] = window * angular

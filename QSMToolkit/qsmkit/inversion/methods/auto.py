@@ -6,7 +6,7 @@ from functools import partial
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.parameters import parameter
 from qsmkit.core.base.progress import Progress, portion
-from qsmkit.dipolelets.scaled import locate_at_size
+from qsmkit.dipolelets.finding import locate_sources
 from qsmkit.dipolelets.sources import Source, SourceSettings
 from qsmkit.dipolelets.windows import BandSettings
 from qsmkit.inversion.adaptive.model import Model
@@ -64,7 +64,7 @@ def _without_errors(
     problem: Problem, settings: SourceSettings, progress: Progress
 ) -> tuple[Problem, tuple[Source, ...]]:
     choices = settings, BandSettings(), None
-    found = locate_at_size(problem.object_size, problem.field, problem.mask, *choices, progress)
+    found = locate_sources(problem.field, problem.mask, *choices, progress, problem.object_size)
     return replace(problem, excluded=found.exclusion().data), found.sources
 
 
