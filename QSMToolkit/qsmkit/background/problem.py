@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,9 +41,8 @@ def tissue_field(
     total: Volume, box: Box, local: Array, valid: Array, notices: list[str]
 ) -> TissueField:
     """A result on `box`, put back on the total field's grid."""
-    field = box.embed(np.where(valid, local, np.float32(0)))
     return TissueField(
-        field=replace(total, data=field, name="local field", notices=()),
-        mask=replace(total, data=box.embed(valid), name="final mask", notices=()),
+        field=total.derived(box.embed(np.where(valid, local, np.float32(0))), "local field"),
+        mask=total.derived(box.embed(valid), "final mask"),
         notices=tuple(notices),
     )

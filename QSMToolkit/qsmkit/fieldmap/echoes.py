@@ -77,7 +77,7 @@ class Echoes:
     def volume(self, values: Array, scan: Scan, name: str) -> Volume:
         """One value per row, on the scan's grid."""
         data = self.box.embed(self.image(values.astype(np.float32, copy=False)))
-        return Volume(data, scan.phase.affine, b0_direction=scan.phase.b0_direction, name=name)
+        return scan.phase.derived(data, name)
 
 
 def _check(scan: Scan) -> None:

@@ -104,7 +104,7 @@ def on_field_grid(chi: Array, scan: LocalField, box: Box) -> Volume:
     inside = embedded[mask]
     embedded.fill(0)
     embedded[mask] = inside - inside.mean()
-    return replace(scan.field, data=embedded, name="susceptibility", notices=())
+    return scan.field.derived(embedded, "susceptibility")
 
 
 def reconstruction(

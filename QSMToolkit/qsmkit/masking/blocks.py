@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qsmkit.core.numerics.morphology import closed, eroded
@@ -29,7 +31,7 @@ def coarsened(image: Volume, voxel_mm: float) -> Volume:
         sums[-1] /= (len(layers) - 1) % factor + 1
         data = np.moveaxis(sums, 0, axis)
         to_fine[axis, axis], to_fine[axis, 3] = factor, (factor - 1) / 2
-    return Volume(data, image.affine @ to_fine, name=image.name)
+    return replace(image, data=data, affine=image.affine @ to_fine, notices=())
 
 
 def enlarged(values: Array, coarse: Volume, fine: Volume) -> Array:

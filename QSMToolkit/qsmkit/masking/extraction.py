@@ -29,18 +29,18 @@ def extract_brain(image: Volume, edge: float, progress: Progress) -> Array:
     """
     coarse = coarsened(image, _WORKING_VOXEL_MM)
     share = portion(progress, 0, 0.4)
-    first = fit_surface(roughly_confined(coarse), _ROUGH_EDGE, FAT, share, rough=True)
+    first = fit_surface(roughly_confined(coarse), _ROUGH_EDGE, FAT, coarse.grid, share, rough=True)
     blocks = Blocks(coarse)
-    core = core_of(first.inside(coarse.grid), blocks)
+    core = core_of(first, blocks)
     if not core.any():  # Too small or too thin for a brain.
-        return fit_surface(coarse, edge, FAT, portion(progress, 0.4, 1)).inside(image.grid)
+        return fit_surface(coarse, edge, FAT, image.grid, portion(progress, 0.4, 1))
     tissue = blocks.voxels(dilated(core, blocks.grid, CORE_DEPTH_MM - _RIM_MM))
     level = levelled(coarse, blocks.voxels(dilated(core, blocks.grid, CORE_DEPTH_MM)))
     contrast = Contrast.of(level.data[tissue])
     sharp = contrast.with_deeper_valleys(level, float(image.grid.voxel_size.max()))
     shown = confined(sharp, blocks, core, contrast.brain_like(sharp.data))
-    surface = fit_surface(shown, edge * _RIM_LEVEL, contrast.fat, portion(progress, 0.6, 1))
-    inside = surface.inside(image.grid)
+    share = portion(progress, 0.6, 1)
+    inside = fit_surface(shown, edge * _RIM_LEVEL, contrast.fat, image.grid, share)
     # Dark fluid can fold the surface inwards. Bone and air, which are darker still, stay out.
     has_signal = enlarged(level.data, coarse, image) > _LEAST_FLUID
     found = image.with_data(inside)

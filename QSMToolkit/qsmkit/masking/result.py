@@ -20,5 +20,4 @@ def brain_mask(inside: Array, source: Volume, remedy: str, *notices: str) -> Bra
     """The result on the grid of `source`, or an error with this remedy when it is empty."""
     if not inside.any():
         raise InputError(source.name, "no voxel is left in the mask", remedy)
-    mask = Volume(inside, source.affine, b0_direction=source.b0_direction, name="brain mask")
-    return BrainMask(mask, notices)
+    return BrainMask(source.derived(inside, "brain mask"), notices)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qsmkit.core.base.progress import Progress
@@ -19,21 +17,13 @@ _COARSE, _FINE = 3, 4
 _COARSE_ROUNDS, _FINE_ROUNDS, _STEPS_PER_ROUND = 10, 6, 50
 
 
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """`vertices` in RAS mm, and `triangles` that face outwards."""
-
-    vertices: Array
-    triangles: Array
-
-    def inside(self, grid: Grid) -> Array:
-        return voxels_inside(self.vertices, self.triangles, grid)
-
-
 def fit_surface(
-    image: Volume, edge: float, fat: float, progress: Progress, *, rough: bool = False
-) -> Surface:
-    """Grow through tissue, which is near 1, to what is darker than `edge` or as bright as `fat`."""
+    image: Volume, edge: float, fat: float, grid: Grid, progress: Progress, *, rough: bool = False
+) -> Array:
+    """Grow through tissue, which is near 1, to what is darker than `edge` or as bright as `fat`.
+
+    Returns the voxels of `grid` that the surface then holds.
+    """
     from qsmkit.masking import kernels
 
     sphere, size = unit_sphere(_COARSE), image.grid.voxel_size
@@ -49,7 +39,7 @@ def fit_surface(
         kernels.move_surface(points, sphere.rings, values, size, edge, fat, _STEPS_PER_ROUND)
     # The triangles face outwards along the array axes, which may be left-handed.
     triangles = sphere.triangles if np.linalg.det(image.affine) > 0 else sphere.triangles[:, ::-1]
-    return Surface(image.grid.to_ras(points / size), triangles.copy())
+    return voxels_inside(image.grid.to_ras(points / size), triangles.copy(), grid)
 
 
 def _start(image: Volume) -> tuple[Array, float]:

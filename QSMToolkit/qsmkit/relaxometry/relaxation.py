@@ -26,6 +26,14 @@ LONGEST_T2STAR = 1.0
 _STAGE = "Fitting R2*"
 _TILE_SIDE = 32
 _BYTES_PER_VOXEL = 26
+_NAMES = {
+    "r2star": "R2*",
+    "t2star": "T2*",
+    "s0": "S0",
+    "r_squared": "R²",
+    "snr": "SNR",
+    "sigma": "noise level",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,18 +70,12 @@ def fit_relaxation(
     """
     notices: list[str] = []
     maps = _fit(magnitude, echo_times, mask, noise, notices, progress, rate_only=False)
-    names = {"r2star": "R2*", "t2star": "T2*", "s0": "S0", "r_squared": "R²", "snr": "SNR"}
-    volumes = {
-        role: _volume(data, magnitude, names.get(role, "noise level"))
-        for role, data in maps.items()
-    }
-    return Relaxation(**volumes, notices=tuple(notices))
+    return Relaxation(**maps, notices=tuple(notices))
 
 
 def fit_r2star(magnitude: Volume, echo_times: Sequence[float], mask: Volume) -> Volume:
     """The `r2star` of `fit_relaxation`, without the cost of the other maps."""
-    maps = _fit(magnitude, echo_times, mask, None, [], silent, rate_only=True)
-    return _volume(maps["r2star"], magnitude, "R2*")
+    return _fit(magnitude, echo_times, mask, None, [], silent, rate_only=True)["r2star"]
 
 
 def _fit(
@@ -85,7 +87,7 @@ def _fit(
     progress: Progress,
     *,
     rate_only: bool,
-) -> dict[str, Array]:
+) -> dict[str, Volume]:
     times, grid = _checked_times(magnitude, echo_times), magnitude.grid
     require_memory(magnitude.name, grid.shape, _BYTES_PER_VOXEL)
     inside = np.ones(grid.shape, np.bool_) if mask is None else mask_on_grid(mask, grid, notices)
@@ -95,7 +97,7 @@ def _fit(
         level = measure_noise(echoes, box, portion(progress, 0, 0.2)).on
     else:
         level = checks.noise_on_grid(noise, grid, notices).__getitem__
-    roles = ["r2star"] if rate_only else ["r2star", "t2star", "s0", "r_squared", "snr", "sigma"]
+    roles = ["r2star"] if rate_only else list(_NAMES)
     maps = {role: np.zeros(grid.shape, np.float32) for role in roles}
 
     def fit(tile: Block) -> None:
@@ -111,7 +113,7 @@ def _fit(
     wanted = [tile for tile in tiles(box, _TILE_SIDE) if inside[tile].any()]
     share_out(fit, wanted, portion(progress, 0.2, 1), _STAGE)
     progress(1.0, _STAGE)
-    return maps
+    return {role: magnitude.derived(data, _NAMES[role]) for role, data in maps.items()}
 
 
 def _derived(
@@ -149,7 +151,3 @@ def _checked_times(magnitude: Volume, echo_times: Sequence[float]) -> Array:
     if (np.diff(times) <= 0).any():
         raise InputError("echo times", "they do not rise", "Give the shortest echo first")
     return times
-
-
-def _volume(data: Array, like: Volume, name: str) -> Volume:
-    return Volume(data, like.affine, b0_direction=like.b0_direction, name=name)

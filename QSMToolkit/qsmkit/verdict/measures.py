@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from qsmkit.core.space.orientation import upright
 from qsmkit.core.space.size import magnified
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.inversion.noise import robust_sd
-from qsmkit.masking.blocks import block_sizes
+from qsmkit.masking.blocks import block_sizes, coarsened
 from qsmkit.result.result import Result
 
 _MOST_FITTED = 5000
@@ -22,15 +20,8 @@ def as_human(volume: Volume, result: Result) -> Volume:
 
 def block_means(volume: Volume, side_mm: float) -> Volume:
     """The means of blocks up to this side. Voxels that fill no block at the far end are dropped."""
-    sizes = block_sizes(volume.grid, side_mm)
-    data = volume.data.astype(np.float32)
-    for axis, size in enumerate(sizes):
-        along = np.moveaxis(data, axis, 0)
-        end = len(along) // size * size
-        data = np.moveaxis(along[:end].reshape(-1, size, *along.shape[1:]).sum(axis=1), 0, axis)
-    to_voxels = np.diag([*sizes, 1.0])
-    to_voxels[:3, 3] = (sizes - 1) / 2
-    return replace(volume, data=data / np.float32(sizes.prod()), affine=volume.affine @ to_voxels)
+    ends = volume.grid.shape - volume.grid.shape % block_sizes(volume.grid, side_mm)
+    return coarsened(volume.with_data(volume.data[tuple(map(slice, ends))]), side_mm)
 
 
 def without_polynomial(values: Array, mask: Array, order: int) -> Array:

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import qsmkit
 from qsmkit import InputError, Volume
+from qsmkit.background.methods.vsharp import sphere
 from qsmkit.background.multigrid import Multigrid
-from qsmkit.background.spheres import sphere
 from qsmkit.core.space.volume import Grid
 from qsmkit.phantoms.spots import sphere_field
 from support.grids import affine

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsmkit.background.methods.lbv import LbvSettings
 from qsmkit.background.problem import STAGE, TissueField, checked_inputs, tissue_field
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.methods import Method
-from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.base.parameters import Record, inherited, parameter
 from qsmkit.core.base.progress import Progress
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.numerics.box import Box
@@ -24,13 +25,7 @@ _MARGIN_MM = 15.0
 
 @dataclass(frozen=True, kw_only=True)
 class PdfSettings(Record):
-    tolerance: float = parameter(
-        0.04,
-        "Stop at error",
-        "Stop when the solver's error has fallen to this share of its first value.",
-        limits=(0.001, 10),
-        unit="%",
-    )
+    tolerance: float = inherited(LbvSettings, "tolerance", 0.04)
     max_iterations: int = parameter(
         200, "Most iterations", "Stop after this many iterations at the latest.", limits=(1, 2000)
     )

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.background.problem import STAGE, TissueField, checked_inputs, tissue_field
-from qsmkit.background.spheres import sphere
 from qsmkit.core.base.methods import Method
 from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.base.progress import Progress
@@ -16,7 +15,7 @@ from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.numerics.box import Box
 from qsmkit.core.numerics.fft import RealFft
 from qsmkit.core.numerics.morphology import interior
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.space.volume import Array, Grid, Volume
 
 _BYTES_PER_VOXEL = 70
 _MOST_RADII = 12
@@ -72,6 +71,29 @@ def run(
         np.copyto(filtered, fft.convolve(field, high_pass), where=fits)
     inverse = (high_pass > settings.threshold) / np.maximum(high_pass, settings.threshold)
     return tissue_field(total, box, fft.convolve(filtered, inverse), valid, notices)
+
+
+def sphere(grid: Grid, radius_mm: float) -> tuple[Array, Array]:
+    """The index offsets of a sphere's voxels, with the six nearest always, and their weights.
+
+    A mean keeps a harmonic field only if it spreads equally far along every axis, which few or
+    long voxels do not. These are the most even weights that do. None is negative, since that
+    would amplify noise.
+    """
+    from scipy import optimize, special  # Slow to import, and every command lists this method.
+
+    size = grid.voxel_size
+    reach = np.maximum(np.floor(radius_mm / size + 1e-3), 1).astype(int)
+    offsets = np.moveaxis(np.indices(2 * reach + 1), 0, -1).reshape(-1, 3) - reach
+    nearest = np.abs(offsets).sum(axis=1) == 1
+    offsets = offsets[nearest | (np.linalg.norm(offsets * size, axis=1) <= radius_mm + 1e-3)]
+    squares = np.square(offsets * size)
+    excess = np.diff(squares / squares.max(), axis=1)
+
+    def weights(tilt: Array) -> Array:
+        return np.asarray(special.softmax(excess @ tilt))
+
+    return offsets, weights(optimize.root(lambda tilt: weights(tilt) @ excess, np.zeros(2)).x)
 
 
 METHOD = Method(

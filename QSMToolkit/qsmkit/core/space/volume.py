@@ -98,6 +98,10 @@ class Volume:
         """Other values on the same grid."""
         return replace(self, data=data)
 
+    def derived(self, data: Array, name: str) -> Volume:
+        """Another quantity on the same grid, to which this volume's notices do not apply."""
+        return replace(self, data=data, name=name, notices=())
+
 
 def _spans_space(affine: Array) -> bool:
     return bool(np.isfinite(affine).all() and np.linalg.matrix_rank(affine[:3, :3]) == 3)
