@@ -29,7 +29,7 @@ def xsim(estimate: Array, reference: Array, mask: Array) -> float:
     """
     smooth = partial(ndimage.uniform_filter, size=_XSIM_WINDOW, mode="constant")
     ours, truth, inside = _near_mask(estimate, reference, mask, _XSIM_WINDOW // 2)
-    return _similarity(ours, truth, inside, smooth, _XSIM_CONSTANTS)
+    return similarity(ours, truth, _local_mean(smooth, inside), _XSIM_CONSTANTS)
 
 
 def ssim(estimate: Array, reference: Array, mask: Array) -> float:
@@ -42,7 +42,7 @@ def ssim(estimate: Array, reference: Array, mask: Array) -> float:
     ours, truth, inside = _near_mask(estimate, reference, mask, _SSIM_RADIUS)
     lowest, span = truth[inside].min(), np.ptp(truth[inside])
     constants = (0.01 * span) ** 2, (0.03 * span) ** 2
-    return _similarity(ours - lowest, truth - lowest, inside, smooth, constants)
+    return similarity(ours - lowest, truth - lowest, _local_mean(smooth, inside), constants)
 
 
 def hfen(estimate: Array, reference: Array, mask: Array) -> float:
@@ -117,20 +117,20 @@ def _near_mask(
     return estimate[block].astype(np.float64), reference[block].astype(np.float64), mask[block] > 0
 
 
-def _similarity(
-    ours: Array,
-    truth: Array,
-    inside: Array,
-    smooth: Callable[[Array], Array],
-    constants: tuple[float, float],
+def _local_mean(smooth: Callable[[Array], Array], inside: Array) -> Callable[[Array], Array]:
+    """Around each voxel of the mask, over the part of its window that lies in the array."""
+    coverage = smooth(np.ones(inside.shape))[inside]
+    return lambda values: np.asarray(smooth(values)[inside] / coverage)
+
+
+def similarity(
+    ours: Array, truth: Array, mean: Callable[[Array], Array], constants: tuple[float, float]
 ) -> float:
-    coverage = smooth(np.ones_like(ours))[inside]
-    our_mean, true_mean, squares, product = (
-        smooth(values)[inside] / coverage
-        for values in (ours, truth, ours**2 + truth**2, ours * truth)
-    )
+    """SSIM (Wang et al., 2004). `mean` gives an image's local means at the voxels that count."""
+    our_mean, true_mean = mean(ours), mean(truth)
     squared_means, (for_means, for_variances) = our_mean**2 + true_mean**2, constants
-    variances, covariance = squares - squared_means, product - our_mean * true_mean
+    variances = mean(ours**2 + truth**2) - squared_means
+    covariance = mean(ours * truth) - our_mean * true_mean
     level = (2 * our_mean * true_mean + for_means) / (squared_means + for_means)
     structure = (2 * covariance + for_variances) / (variances + for_variances)
     return float(np.mean(level * structure))

@@ -7,6 +7,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.orientation import turned_like
 from qsmkit.core.space.volume import Array, Volume
+from qsmkit.metrics import similarity
 from qsmkit.sti.eigen import anisotropy, eigenvalues, principal_vectors
 from qsmkit.sti.maps import TensorMaps
 
@@ -67,17 +68,9 @@ def ssim(estimate: Array, truth: Array, mask: Array) -> float:
     def mean(image: Array) -> Array:
         return np.asarray(ndimage.uniform_filter(image, _SSIM_WINDOW)[mask])
 
-    level, spread = (0.01 * _TENSOR_RANGE) ** 2, (0.03 * _TENSOR_RANGE) ** 2
-    scores = []
-    for component in range(truth.shape[-1]):
-        first, second = estimate[..., component] * mask, truth[..., component] * mask
-        one, other = mean(first), mean(second)
-        squares = one**2 + other**2
-        brightness = (2 * one * other + level) / (squares + level)
-        covariance = mean(first * second) - one * other
-        variances = mean(first**2 + second**2) - squares
-        scores.append(np.mean(brightness * (2 * covariance + spread) / (variances + spread)))
-    return float(np.mean(scores))
+    constants = (0.01 * _TENSOR_RANGE) ** 2, (0.03 * _TENSOR_RANGE) ** 2
+    pairs = ((estimate[..., n] * mask, truth[..., n] * mask) for n in range(truth.shape[-1]))
+    return float(np.mean([similarity(*pair, mean, constants) for pair in pairs]))
 
 
 def _fibres(components: Array) -> tuple[Array, Array]:
