@@ -12,9 +12,8 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.space.volume import Array
 
-LARGEST_KERNEL_VALUE = 2 / 3
-# Angular windows depend on |D| alone, so they are looked up rather than evaluated per voxel.
-KERNEL_LEVELS = np.linspace(0, LARGEST_KERNEL_VALUE, 2**14)
+# Angular windows depend on |D| ≤ 2/3 alone, so they are looked up rather than evaluated per voxel.
+KERNEL_LEVELS = np.linspace(0, 2 / 3, 2**14)
 
 Band = tuple[int, int]
 """(scale j, angle m): j = 0 is the finest scale, and m = 0 is nearest to the cone."""

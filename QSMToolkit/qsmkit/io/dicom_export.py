@@ -29,8 +29,6 @@ _SLICE_NAME = re.compile(r"[a-z0-9]+_\d{4,}\.dcm")
 _LARGEST_STORED, _PADDING = 32767, -32768
 _SERIES_NUMBER_OFFSET = 10_000
 _RIGHT_ANGLE_TOLERANCE = 1e-3
-_LONGEST_DESCRIPTION = 64
-
 # The standard wants these in every MR image, if need be empty.
 _ALWAYS_PRESENT = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientPosition"),
@@ -68,13 +66,7 @@ def derived_uid(*origins: str) -> str:
 
 
 def write_dicom_series(
-    chi: Volume,
-    source: Path | None,
-    folder: Path,
-    *,
-    description: str = "QSM (ppm)",
-    series_number: int | None = None,
-    progress: Progress = silent,
+    chi: Volume, source: Path | None, folder: Path, *, progress: Progress = silent
 ) -> list[Path]:
     """Write `chi` (ppm) as one file per slice, and return the files. They appear all or none.
 
@@ -84,9 +76,7 @@ def write_dicom_series(
     """
     with quiet_pydicom():
         dataset = _study(source)
-        if series_number is not None:
-            dataset.SeriesNumber = series_number
-        dataset.SeriesDescription = description.replace("\\", "/")[:_LONGEST_DESCRIPTION]
+        dataset.SeriesDescription = CHI_IN_PPM.caption
         dataset.DerivationDescription = "Quantitative susceptibility map in ppm, for research"
         dataset.VOILUTFunction = "LINEAR_EXACT"  # The plain function forbids widths below 1.
         return _write(Series(CHI_IN_PPM, chi, _WINDOW_PPM), dataset, source, folder, progress)

@@ -85,7 +85,7 @@ def test_difference_symbol_is_the_negative_laplacian(name):
 def test_scipy_serves_when_pyfftw_is_missing(name, monkeypatch):
     volume = noise(name)
     with_fftw = simulate_field(volume).data
-    assert fft.backend_name() == "pyFFTW"
+    assert fft._fftw() is not None
     monkeypatch.setattr(fft, "_fftw", lambda: None)
     np.testing.assert_allclose(simulate_field(volume).data, with_fftw, atol=1e-5)
 

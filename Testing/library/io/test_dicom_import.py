@@ -10,7 +10,9 @@ from pydicom import uid
 from pydicom.dataset import Dataset
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
+from qsmkit.io.scans.assemble import any_grid
+from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.io.scans.reading import find_scans, read_checked_scan, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.dicom_files import changed, enhanced, siemens, slices, write_all
 from support.scan_files import assert_same_scan, mentions, small_head
@@ -253,7 +255,8 @@ def test_a_listed_dicom_file_is_pointed_to_its_folder(tmp_path):
 
 def test_the_description_gives_the_findings_and_no_patient_details(tmp_path, caplog):
     write_all(tmp_path / "Müller", changed(siemens(HEAD), SeriesDescription="Müller gre"))
-    text = "\n".join(describe_scan(ScanRequest(folder=tmp_path / "Müller")))
+    scan, found = read_checked_scan(ScanRequest(folder=tmp_path / "Müller"), any_grid)
+    text = "\n".join(found + describe_assembled(scan))
     for finding in ("15 x 12 x 5", "0.8 x 1.1 x 3 mm", "4, 9, 16 ms", "2.894 T", "signed-4096"):
         assert finding in text
     for detail in ("Müller", "4711"):

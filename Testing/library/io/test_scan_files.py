@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.io.scans.reading import describe_scan, find_scans, read_scan
+from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.io.scans.reading import find_scans, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from qsmkit.io.volumes import write_volume
 from support.scan_files import (
@@ -263,7 +264,7 @@ def test_b0_comes_from_the_scanner_form_of_a_registered_file(tmp_path):
         image.set_qform(small_head(angles=(30, 0, 0)).affine, "scanner")
         image.set_sform(np.diag([0.8, 1.1, 3, 1]), "aligned")
         nibabel.save(image, request.files[component][0])
-    description = "\n".join(describe_scan(request))
+    description = "\n".join(describe_assembled(read_scan(request)))
     assert "tilted 30 degrees" in description
     assert "qform and sform differ" in description
 
@@ -291,7 +292,9 @@ def test_uncombined_coils_arrive_on_the_fifth_axis(tmp_path, files):
         save(tmp_path / f"gre{name}_mag.nii", COILS.magnitude[index], HEAD.affine)
         save(tmp_path / f"gre{name}_ph.nii", COILS.phase[index], HEAD.affine)
     assert_same_scan(read(tmp_path, **TYPED), COILS)
-    assert "Coils: 4, uncombined." in describe_scan(ScanRequest(folder=tmp_path, **TYPED))
+    assert "Coils: 4, uncombined." in describe_assembled(
+        read_scan(ScanRequest(folder=tmp_path, **TYPED))
+    )
 
 
 def test_as_many_files_as_volumes_needs_the_fourth_axis_to_be_set(tmp_path):

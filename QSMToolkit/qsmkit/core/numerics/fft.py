@@ -146,10 +146,6 @@ def _execute(plans: list[Any], arrays: list[tuple[Array, Array]]) -> None:
     in_slabs(lambda start, stop: [plan.execute() for plan in plans[start:stop]], len(plans))
 
 
-def backend_name() -> str:
-    return "pyFFTW" if _fftw() else "scipy.fft"
-
-
 def _aligned_zeros(shape: Shape, dtype: type) -> Array:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _ALIGNMENT_BYTES, np.uint8)

@@ -20,7 +20,6 @@ from qsmkit.io.dicom import is_dicom
 from qsmkit.io.nifti import pair_of
 from qsmkit.io.scans.assemble import any_grid, assemble_images, assemble_magnitudes
 from qsmkit.io.scans.candidates import ScanCandidate
-from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.field_maps import field_pair, holds_field
 from qsmkit.io.scans.images import Image
 from qsmkit.io.scans.layout import choose_pair
@@ -47,8 +46,7 @@ def find_scans(folder: str | os.PathLike[str], progress: Progress = silent) -> l
 @accepts_images
 def read_scan(request: ScanRequest, progress: Progress = silent) -> Scan:
     """Read a scan. Whatever its headers rule out is refused before any voxel is loaded."""
-    selection = _select(request, portion(progress, 0, 0.3))
-    return _read(request, selection, portion(progress, 0.3, 1))
+    return read_checked_scan(request, any_grid, progress)[0]
 
 
 def read_checked_scan(
@@ -80,12 +78,6 @@ def read_echoes(request: ScanRequest, progress: Progress = silent) -> Scan | Mag
         return _read(request, selection, portion(progress, 0.3, 1))
     share = portion(progress, 0.3, 1)
     return assemble_magnitudes(selection.images, request.echo_times, request.settings, share)
-
-
-def describe_scan(request: ScanRequest, progress: Progress = silent) -> list[str]:
-    """What was found and guessed. It reads the voxels, since they tell the phase's scale."""
-    scan, found = read_checked_scan(request, any_grid, progress)
-    return found + describe_assembled(scan)
 
 
 def _read(
@@ -122,9 +114,8 @@ def _read(
 
 def _check_echo_numbers(images: Sequence[Image]) -> tuple[str, ...]:
     """Notice an echo that is absent from both components."""
-    numbers = sorted(
-        {1 if i.echo_number is None else i.echo_number for i in images}
-    )  # dcm2niix omits a 1.
+    # dcm2niix omits a 1.
+    numbers = sorted({1 if image.echo_number is None else image.echo_number for image in images})
     gaps = np.diff(sorted({time for image in images for time in image.echo_times}))
     is_even = gaps.size > 1 and np.allclose(gaps, gaps[0], rtol=0.01)
     for earlier, later in itertools.pairwise(numbers):
