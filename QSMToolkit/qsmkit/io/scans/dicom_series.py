@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,11 +14,9 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import LPS_TO_RAS, Array, Volume
 from qsmkit.io.dicom import read_dicom_pixels
 from qsmkit.io.scans.dicom_frames import Frame, read_frames
-from qsmkit.io.scans.images import Image
+from qsmkit.io.scans.images import Image, grouped
 from qsmkit.io.scans.labels import only_echoes, variant_of
 from qsmkit.io.scans.series import Series
-
-Key = TypeVar("Key", bound=Hashable)
 
 _SAME_POSITION_MM = 0.01
 _SAME_DIRECTION = 1e-3
@@ -92,13 +89,6 @@ def _fingerprint(frame: Frame) -> Hashable:
     return frame.uid or frame.path, frame.series, frame.is_enhanced, frame.instance_number, content
 
 
-def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Key]) -> dict[Key, list[Frame]]:
-    groups: dict[Key, list[Frame]] = {}
-    for frame in frames:
-        groups.setdefault(key(frame), []).append(frame)
-    return groups
-
-
 def _by_series(frames: Sequence[Frame]) -> dict[Hashable, list[Frame]]:
     """Some anonymisers give every slice a series UID of its own, which leaves the number."""
     sizes = Counter(frame.series for frame in frames)
@@ -108,7 +98,7 @@ def _by_series(frames: Sequence[Frame]) -> dict[Hashable, list[Frame]]:
         series = frame.study if is_alone else frame.series
         return series, frame.series_number, frame.is_enhanced, frame.size
 
-    return _grouped(frames, key)
+    return grouped(frames, key)
 
 
 def _only_echoes(frames: Sequence[Frame]) -> list[Frame]:
@@ -121,17 +111,17 @@ def _only_echoes(frames: Sequence[Frame]) -> list[Frame]:
 
 def _by_variant(frames: list[Frame]) -> list[list[Frame]]:
     """Split twins that share a series, such as those with and without distortion correction."""
-    twins = _grouped(frames, lambda f: (f.component, f.echo_time, f.coil, f.position)).values()
+    twins = grouped(frames, lambda f: (f.component, f.echo_time, f.coil, f.position)).values()
     if all(len({variant_of(frame.acquisition) for frame in twin}) == 1 for twin in twins):
         return [frames]
     return [
-        twin for _, twin in sorted(_grouped(frames, lambda f: variant_of(f.acquisition)).items())
+        twin for _, twin in sorted(grouped(frames, lambda f: variant_of(f.acquisition)).items())
     ]
 
 
 def _by_orientation(frames: Sequence[Frame]) -> list[list[Frame]]:
     slabs: list[list[Frame]] = []
-    for orientation, members in sorted(_grouped(frames, lambda f: f.orientation).items()):
+    for orientation, members in sorted(grouped(frames, lambda f: f.orientation).items()):
         for slab in slabs:
             if np.allclose(slab[0].orientation, orientation, rtol=0, atol=_SAME_DIRECTION):
                 slab += members
@@ -143,22 +133,22 @@ def _by_orientation(frames: Sequence[Frame]) -> list[list[Frame]]:
 
 def _by_repeat(frames: list[Frame]) -> list[list[Frame]]:
     """Split repeated measurements, unless they may be echoes that were given a single time."""
-    echoes = _grouped(frames, lambda f: (f.component, f.echo_time, f.coil)).values()
+    echoes = grouped(frames, lambda f: (f.component, f.echo_time, f.coil)).values()
     may_be_echoes = len({frame.echo_time for frame in frames}) == 1 and (
         frames[0].acquisition.vendor == "GE" or len({frame.echo_number for frame in frames}) > 1
     )
     if may_be_echoes or all(len(_layers(echo)) == 1 for echo in echoes):
         return [frames]
-    return [members for _, members in sorted(_grouped(frames, lambda f: f.repeat).items())]
+    return [members for _, members in sorted(grouped(frames, lambda f: f.repeat).items())]
 
 
 def _stacks(frames: Sequence[Frame]) -> list[tuple[str, list[Frame]]]:
     """Each 3D volume with its coil, in order of echo time."""
     stacks = []
-    echoes = _grouped(frames, lambda f: (f.component, f.echo_time or 0.0))
+    echoes = grouped(frames, lambda f: (f.component, f.echo_time or 0.0))
     for _, echo in sorted(echoes.items()):
         # The label of a combined image may change along the slab, so it counts only for repeats.
-        coils = _grouped(echo, lambda f: f.coil) if len(_layers(echo)) > 1 else {"": echo}
+        coils = grouped(echo, lambda f: f.coil) if len(_layers(echo)) > 1 else {"": echo}
         for coil, members in coils.items():
             stacks += [(coil, layer) for layer in _layers(members)]
     return stacks

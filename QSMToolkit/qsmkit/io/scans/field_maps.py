@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.notices import Note
+from qsmkit.core.mri.localfield import has_value
 from qsmkit.core.mri.units import HERTZ_PER_PPM_PER_TESLA, units_per_ppm
 from qsmkit.core.space.volume import Array, describe_shape
 from qsmkit.io.echo_times import compare_echo_times
@@ -23,7 +24,6 @@ _NOMINAL_ECHO = 0.03
 _LONGEST_ECHO_SECONDS = 0.5
 # 90% of a head's total field lies within about 0.3 ppm of its median, and of a phantom's 0.05.
 _POSSIBLE_SPREAD_PPM = (0.01, 8.0)
-_LARGEST_VALUE = 1e12
 _MOST_LEVELS = 4096  # A scanner stores a field in whole Hz, or in 12 bits.
 _UNIT_NAMES = {"hz": "Hz"}
 _NO_MAGNITUDE = "There is no magnitude, so all voxels of the field are trusted alike"
@@ -122,7 +122,7 @@ def where_measured(
     field: Array, magnitude: Array | None, per_ppm: float, notices: list[str]
 ) -> Array:
     """The magnitude, or else ones. It and the field are zeroed where that has no value."""
-    missing = ~(np.abs(field) < _LARGEST_VALUE)
+    missing = ~has_value(field)
     missing[..., 0, 0] |= _filled_background(field[..., 0, 0])
     field[missing] = 0
     if magnitude is None:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.mri import acquisition as reported
 from qsmkit.core.space.volume import Array, Volume
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
 
 COMPONENTS = ("magnitude", "phase", "real", "imaginary")
 PAIRS = {"magnitude-phase": ("magnitude", "phase"), "real-imaginary": ("real", "imaginary")}
@@ -110,3 +114,10 @@ def is_processed(image_type: Iterable[str], description: str) -> bool:
 def natural_order(text: str) -> list[tuple[int, str]]:
     """A sort key that puts echo-2 before echo-10."""
     return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d+)|(\D+)", text)]
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
-from qsmkit.io.scans.images import Acquisition, component_of, is_processed
-
-Item = TypeVar("Item")
+from qsmkit.io.scans.images import Acquisition, Item, component_of, is_processed
 
 # T2 STAR alone is no map: enhanced DICOM says that of plain echoes.
 _COMPUTED_MAP = re.compile(

@@ -13,7 +13,7 @@ from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.orientation import same_voxels
 from qsmkit.core.space.volume import Grid, describe_shape
 from qsmkit.io.echo_times import SAME_TIME_SECONDS, compare_echo_times, describe_echo_times
-from qsmkit.io.scans.images import PAIRS, Image, natural_order
+from qsmkit.io.scans.images import PAIRS, Image, grouped, natural_order
 from qsmkit.io.scans.request import ImportSettings
 
 MAX_VOXELS = 1024**3
@@ -84,9 +84,7 @@ def lay_out(
 
 def choose_pair(images: Sequence[Image], setting: str) -> dict[str, list[Image]]:
     """The images of magnitude and phase, or of real and imaginary, in that order."""
-    found: dict[str, list[Image]] = {}
-    for image in images:
-        found.setdefault(image.component, []).append(image)
+    found = grouped(images, lambda image: image.component)
     pairs = [PAIRS[setting]] if setting in PAIRS else list(PAIRS.values())
     if any(image.acquisition.vendor == "GE" for image in images):
         pairs.reverse()  # GE's own phase images are often filtered or badly combined.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import Array
 from qsmkit.io.echo_times import describe_echo_times
-from qsmkit.io.scans.images import Image
+from qsmkit.io.scans.images import Image, grouped
 
 # Each coil sees its own side of the head, with its own phase. A head that moves changes far less.
 _SAME_SHADING, _SAME_PHASE = 0.99, 0.8
@@ -88,10 +87,8 @@ def _of_volumes(
     images: list[Image], typed_count: int, setting: str, notices: list[str]
 ) -> list[Image]:
     """For 3D images, of which each echo time may have the same number."""
-    echoes: dict[Hashable, list[Image]] = {}
-    for image in images:
-        echoes.setdefault((image.echo_times, image.coil), []).append(image)
-    first: Sequence[Image] = next(iter(echoes.values()))
+    echoes = grouped(images, lambda image: (image.echo_times, image.coil))
+    first = next(iter(echoes.values()))
     count = len(first)
     is_even = all(len(echo) == count and len(echo[0].echo_times) == 1 for echo in echoes.values())
     if count == 1 or not is_even or typed_count == len(images):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from qsmkit.io.scans.folders import Home, homes_of
-from qsmkit.io.scans.images import FIELD, Image, natural_order
+from qsmkit.io.scans.images import FIELD, Image, grouped, natural_order
 from qsmkit.io.scans.labels import only_echoes
 from qsmkit.io.scans.names import image_stem, is_named_as_field
 from qsmkit.io.scans.series import Series
@@ -22,17 +22,11 @@ def volume_series(root: Path, paths: Sequence[Path]) -> list[Series]:
     """Group the files below `root` by their folders, what their names share, and series number."""
     files = [read_file(path) for path in paths]
     homes = homes_of(root, {file.path: file.name.component for file in files})
-    by_home: dict[Home, list[VolumeFile]] = {}
-    for file in files:
-        home = homes[file.path]
-        by_home.setdefault(home.of_scan, []).append(_at_home(file, home))
-
+    housed = [_at_home(file, homes[file.path]) for file in files]
+    by_home = grouped(housed, lambda file: homes[file.path].of_scan)
     series = []
     for home, members in by_home.items():
-        by_name: dict[tuple[str, ...], list[VolumeFile]] = {}
-        for file in _without_computed(members):
-            by_name.setdefault(file.name.scan, []).append(file)
-        for words, alike in by_name.items():
+        for words, alike in grouped(_without_computed(members), lambda f: f.name.scan).items():
             series += _named_series(home, words, alike)
     has_phase = any(one.components - {"magnitude"} for one in series)
     return series if has_phase else [*series, *_bare_fields(by_home)]
@@ -86,11 +80,10 @@ def _named_series(home: Home, words: tuple[str, ...], files: Sequence[VolumeFile
     named = {file.name.component for file in files}
     # An unreadable sidecar hides its series number, and must not split its scan.
     ignore_numbers = any(file.image.fault or file.kind == "BIDS" for file in files)
-    groups: dict[tuple[int | None, bool], list[VolumeFile]] = {}
-    for file in files:
-        if _is_part_of_scan(file, files):
-            number = None if ignore_numbers else file.sidecar.series_number
-            groups.setdefault((number, file.is_complex), []).append(file)
+    groups = grouped(
+        (file for file in files if _is_part_of_scan(file, files)),
+        lambda file: (None if ignore_numbers else file.sidecar.series_number, file.is_complex),
+    )
     return [_series(home, words, number, group, named) for (number, _), group in groups.items()]
 
 
