@@ -33,14 +33,6 @@ class _Parser(argparse.ArgumentParser):
         self.exit(_BAD_INPUT, f"qsmkit: error: {message}. See '{self.prog} --help'.\n")
 
 
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        print(f"qsmkit: warning: {record.getMessage()}", file=sys.stderr)
-
-
-_WARNINGS = _Warnings(logging.WARNING)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
@@ -49,7 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # Help and paths may not fit the console's encoding.
                 stream.reconfigure(errors="replace")
-    logging.getLogger("qsmkit").addHandler(_WARNINGS)
+    warnings = logging.StreamHandler()
+    warnings.setLevel(logging.WARNING)
+    warnings.setFormatter(logging.Formatter("qsmkit: warning: %(message)s"))
+    logging.getLogger("qsmkit").addHandler(warnings)
     try:
         options = _parser(arguments[:1]).parse_args(arguments)
         return int(options.run(options) or 0)
@@ -61,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("qsmkit: stopped.", file=sys.stderr)
         return _INTERRUPTED
     finally:
-        logging.getLogger("qsmkit").removeHandler(_WARNINGS)
+        logging.getLogger("qsmkit").removeHandler(warnings)
     return _BAD_INPUT
 
 

@@ -10,10 +10,9 @@ from qsmkit.cli.options import (
     add_field_arguments,
     add_method_options,
     describe_input,
-    given,
+    given_to_methods,
     load_field,
 )
-from qsmkit.core.base.parameters import Parameter
 from qsmkit.dipolelets.wording import sources_summary
 from qsmkit.inversion.reconstruction import DEFAULT_METHOD, inversion_methods, invert
 from qsmkit.io.outputs import protect_inputs, staged_outputs
@@ -76,15 +75,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _chosen(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """The method and its checked parameters. Options override those of `--settings`."""
-    method, parameters = options.method or DEFAULT_METHOD, given(options, _all_parameters())
+    method = options.method or DEFAULT_METHOD
+    parameters = given_to_methods(options, inversion_methods().values())
     if options.settings:
         stored = read_job(options.settings).settings["inversion"]
         if options.method in (None, stored.method.name):
             method, parameters = stored.method.name, stored.settings.to_dict() | parameters
     inversion_methods()[method].settings.from_dict(parameters)
     return method, parameters
-
-
-def _all_parameters() -> dict[str, Parameter]:
-    records = (method.settings for method in inversion_methods().values())
-    return {name: declared for record in records for name, declared in record.parameters().items()}

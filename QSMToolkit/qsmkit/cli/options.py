@@ -23,6 +23,14 @@ def add_field_arguments(parser: argparse.ArgumentParser, *, mask_required: bool)
 
 
 def add_unit_arguments(parser: argparse.ArgumentParser) -> None:
+    add_units_option(parser)
+    parser.add_argument(
+        "--te", type=_numbers, nargs="+", default=[], metavar="MS", help="echo times"
+    )
+    add_magnet_arguments(parser)
+
+
+def add_units_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--units",
         type=str.lower,
@@ -30,10 +38,6 @@ def add_unit_arguments(parser: argparse.ArgumentParser) -> None:
         default="ppm",
         help="of FIELD (default: ppm)",
     )
-    parser.add_argument(
-        "--te", type=_numbers, nargs="+", default=[], metavar="MS", help="echo times"
-    )
-    add_magnet_arguments(parser)
 
 
 def add_magnet_arguments(parser: Any) -> None:
@@ -143,6 +147,11 @@ def option_name(parameter: str) -> str:
 
 def given(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names if hasattr(options, name)}
+
+
+def given_to_methods(options: argparse.Namespace, methods: Iterable[Method]) -> dict[str, Any]:
+    """What was given of `add_method_options`."""
+    return given(options, (name for method in methods for name in method.settings.parameters()))
 
 
 def _numbers(text: str) -> list[float]:

@@ -9,10 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from qsmkit.cli.console import print_notices, progress_bar
-from qsmkit.cli.options import add_method_options, add_parameter_options, given
+from qsmkit.cli.options import (
+    add_method_options,
+    add_parameter_options,
+    add_units_option,
+    given,
+    given_to_methods,
+)
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.base.notices import notes_among, warnings_among
-from qsmkit.core.mri.units import FIELD_UNITS, check_acquisition, units_per_ppm
+from qsmkit.core.mri.units import check_acquisition, units_per_ppm
 from qsmkit.core.space.fingerprint import fingerprint
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.io.directions import read_directions
@@ -67,13 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="one for each field, to register by",
     )
-    add(
-        "--units",
-        type=str.lower,
-        choices=FIELD_UNITS,
-        default="ppm",
-        help="of FIELD (default: ppm)",
-    )
+    add_units_option(parser)
     add("--te", nargs="+", metavar="MS", help="echo times")
     add("--b0", type=float, metavar="T", help="field strength in tesla")
     add("--choose", metavar="N", help="which scan, if the folders hold several")
@@ -85,9 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     methods = tensor_methods()
-    parameters = given(
-        options, {name for m in methods.values() for name in m.settings.parameters()}
-    )
+    parameters = given_to_methods(options, methods.values())
     methods[options.method].settings.from_dict(parameters)
     tracking = given(options, TrackingSettings.parameters())
     tracked = TrackingSettings.from_dict(tracking)

@@ -6,7 +6,7 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -18,7 +18,7 @@ from qsmkit.cohort.dataset import Place
 from qsmkit.cohort.record import RECORD, image_checksums
 from qsmkit.core.base.errors import InputError
 from qsmkit.io.json_files import read_json
-from qsmkit.io.outputs import unwritable
+from qsmkit.io.outputs import writing_into
 from qsmkit.io.sidecar import own_record
 from qsmkit.pipeline.job import relative_path
 from qsmkit.saving.results import PROVENANCE, REPORT
@@ -58,17 +58,15 @@ class Derivatives:
 
     def check(self) -> dict[str, Any]:
         """Refuse a folder that holds other work, and return what describes an earlier run's."""
-        try:
+        with writing_into(self.folder):
             return self._earlier_description()
-        except OSError as error:
-            raise unwritable(self.folder, error) from error
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        try:
-            description = self.check()
+        description = self.check()
+        with writing_into(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            with self._locked():
+            with self._lock():
                 self._clear_work()
                 self.work.mkdir()
                 try:
@@ -76,8 +74,6 @@ class Derivatives:
                     yield
                 finally:
                     self._clear_work()
-        except OSError as error:
-            raise unwritable(self.folder, error) from error
 
     def holds_another_scan(self, place: Place, staging: Path) -> bool:
         """Whether the results in this place came from other images than the staged ones."""
@@ -124,19 +120,13 @@ class Derivatives:
             )
         return description
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def _lock(self) -> AbstractContextManager[object]:
         """The system frees the lock of a process that is killed."""
-        lock = filelock.FileLock(self.folder / _LOCK)
         try:
-            lock.acquire(blocking=False)
+            return filelock.FileLock(self.folder / _LOCK).acquire(blocking=False)
         except filelock.Timeout:
             cause = "another qsmkit batch is writing there"
             raise InputError(self.folder, cause, "Wait for it, or choose another --out") from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _clear_work(self) -> None:
         for path in list(self.folder.glob(f"{_WORK}*")):

@@ -13,7 +13,7 @@ from qsmkit.cohort.task import Task
 from qsmkit.core.base.errors import Cancelled
 from qsmkit.core.space.volume import Volume
 from qsmkit.io.json_files import read_json
-from qsmkit.io.outputs import unwritable
+from qsmkit.io.outputs import writing_into
 from qsmkit.io.sidecar import write_record
 from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import Job
@@ -37,7 +37,7 @@ def map_scan(task: Task, staging: Path) -> None:
     job = Job(scan=task.request, files=task.files, settings=RunSettings.from_dict(task.steps))
     scan, edits, _ = read_inputs(job, progress, is_whole=True)
     result = Pipeline(scan, job.scan).run(job.settings, edits, progress=progress)
-    try:
+    with writing_into(task.out):
         staging.mkdir()
         results = ResultFolder(task.out / task.place.folder, job, staging)
         results.write(result, name=task.place.name, progress=progress)
@@ -51,8 +51,6 @@ def map_scan(task: Task, staging: Path) -> None:
         }
         write_scan_record(task, inputs, sizes, measure_quality(result), staging / RECORD)
         _flush(staging)
-    except OSError as error:
-        raise unwritable(task.out, error) from error
 
 
 def _preview(maps: Mapping[str, Volume]) -> bytes:

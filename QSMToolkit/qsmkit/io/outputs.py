@@ -17,22 +17,20 @@ def staged_outputs(folder: Path) -> Iterator[Path]:
 
     Entering before the work starts also proves that the folder can be written.
     """
-    created: list[Path] = []
-    staging = None
-    try:
-        created = [path for path in (folder, *folder.parents) if not path.exists()]
+    with writing_into(folder), contextlib.ExitStack() as clean_up:
+        for path in reversed((folder, *folder.parents)):
+            if not path.exists():
+                clean_up.callback(_remove_if_empty, path)
         folder.mkdir(parents=True, exist_ok=True)
         staging = new_folder(folder, ".qsmkit-")
+        clean_up.callback(shutil.rmtree, staging, ignore_errors=True)
         yield staging
         _publish(staging, folder)
-    except OSError as error:
-        raise unwritable(folder, error) from error
-    finally:
-        if staging:
-            shutil.rmtree(staging, ignore_errors=True)
-        for path in created:
-            with contextlib.suppress(OSError):  # Succeeds only where nothing was published.
-                path.rmdir()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def new_folder(parent: Path, prefix: str) -> Path:
@@ -47,12 +45,15 @@ def new_folder(parent: Path, prefix: str) -> Path:
             return folder
 
 
-def unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        folder,
-        f"the output cannot be written there ({error.strerror or error})",
-        "Choose a writable folder with enough free space",
-    )
+@contextlib.contextmanager
+def writing_into(folder: Path) -> Iterator[None]:
+    """Report a failure of the file system as this folder's."""
+    try:
+        yield
+    except OSError as error:
+        cause = f"the output cannot be written there ({error.strerror or error})"
+        remedy = "Choose a writable folder with enough free space"
+        raise InputError(folder, cause, remedy) from error
 
 
 def protect_inputs(
