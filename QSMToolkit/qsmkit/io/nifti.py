@@ -59,6 +59,14 @@ def read_nifti_stored(path: Path) -> tuple[Array, float, float]:
         return voxels.get_unscaled(), float(voxels.slope), float(voxels.inter)
 
 
+def read_nifti_colours(path: Path) -> Volume:
+    with _opened(path) as image:
+        require_memory(path, image.shape, _BYTES_PER_VOXEL)
+        voxels = np.asarray(image.dataobj)
+    colours = np.stack([voxels[name] for name in "RGBA"], axis=-1)
+    return Volume(colours, _geometry(image)[0], name=str(path))
+
+
 def write_colours(volume: Volume, path: Path) -> None:
     """Red, green and blue bytes along the fourth axis, as a file that viewers show in colour."""
     colours = np.ascontiguousarray(volume.data).view([(name, "u1") for name in "RGB"])

@@ -12,7 +12,13 @@ import numpy as np
 from qsmkit.core.base.errors import InputError, unreadable
 from qsmkit.core.space.images import accepts_images
 from qsmkit.core.space.volume import Array, Volume
-from qsmkit.io.nifti import read_nifti, read_nifti_header, read_nifti_stored, write_nifti
+from qsmkit.io.nifti import (
+    read_nifti,
+    read_nifti_colours,
+    read_nifti_header,
+    read_nifti_stored,
+    write_nifti,
+)
 from qsmkit.io.outputs import staged_outputs
 
 _WRITTEN_SUFFIXES = (".nii.gz", ".nii", ".nrrd")
@@ -50,6 +56,12 @@ def read_stored(path: Path) -> tuple[Array, float, float]:
         from qsmkit.io.nrrd import read_nrrd
 
         return read_nrrd(path, may_be_complex=True).data, 1.0, 0.0
+
+
+def read_colours(path: Path) -> Volume:
+    """A NIfTI file of red, green, blue and alpha bytes, which come along the fourth axis."""
+    with _reading(path):
+        return read_nifti_colours(path)
 
 
 @contextmanager
