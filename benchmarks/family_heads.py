@@ -30,6 +30,7 @@ _PROTOCOLS: tuple[tuple[float, float, Vector], ...] = (
 _FINENESS, _FINEST_MM = 1.5, 0.6
 _LESIONS, LONE_ERRORS, _TOUCHING_ERRORS = 4, 6, 2
 _DEPTH_MM, _SPACING_MM = 9.0, 12.0
+_FLUID_MAGNITUDE = 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +84,7 @@ class Head:
     chi: Array
     lesions: Array
     errors: Array
+    fluid: Array
 
 
 def simulate(recipe: Recipe) -> Head:
@@ -119,6 +121,7 @@ def simulate(recipe: Recipe) -> Head:
         chi=chi * inside.data,
         lesions=lesions,
         errors=errors,
+        fluid=_cut(np.float32(fine.magnitude > _FLUID_MAGNITUDE), grid.shape) > 0.5,
     )
 
 

@@ -18,7 +18,7 @@ from qsmkit.sti.phantoms.fibres import sampled, voxel_centres
 from qsmkit.sti.phantoms.textures import blob, smooth_noise
 
 # By label of the 2019 challenge head: six nuclei, thalamus, white and grey matter, CSF and blood.
-_LABEL_PPM = (0, 0.044, 0.13, 0.038, 0.1, 0.152, 0.111, 0.02, -0.03, 0.02, 0.019, 0.19)
+LABEL_PPM = (0, 0.044, 0.13, 0.038, 0.1, 0.152, 0.111, 0.02, -0.03, 0.02, 0.019, 0.19)
 _LABEL_MAGNITUDE = (0, 0.76, 0.55, 0.72, 0.62, 0.66, 0.58, 0.82, 0.78, 0.9, 1.0, 0.45)
 _TEXTURE_SCALES_MM = (1.0, 2.0, 4.0, 8.0)
 _WHITE_PPM, _VESSEL_PPM = -0.015, 0.08
@@ -48,7 +48,7 @@ def labelled(grid: Grid, radii_mm: Array, random: np.random.Generator) -> Tissue
     stretch = np.ptp(points, axis=0) / 2 / radii_mm * [random.choice((-1, 1)), 1, 1]
     sources = voxel_centres(grid) * stretch.astype(np.float32) + middle.astype(np.float32)
     mask = sampled(labels.data > 0, labels.grid, sources) > 0.5
-    tables = np.multiply(_LABEL_PPM, random.uniform(0.7, 1.3, len(_LABEL_PPM))), _LABEL_MAGNITUDE
+    tables = np.multiply(LABEL_PPM, random.uniform(0.7, 1.3, len(LABEL_PPM))), _LABEL_MAGNITUDE
     chi, magnitude = np.zeros((2, *grid.shape), np.float32)
     for image, table in zip((chi, magnitude), tables, strict=True):
         image[mask] = sampled(
@@ -97,6 +97,6 @@ def anisotropy(tissue: Tissue, random: np.random.Generator) -> tuple[Array, Arra
 @cache
 def _labels() -> qsmkit.Volume:
     labels, mask = load("head-labels", "SegmentedModel", "BrainMask")
-    known = (mask.data > 0) & (labels.data > 0) & (labels.data < len(_LABEL_PPM))
+    known = (mask.data > 0) & (labels.data > 0) & (labels.data < len(LABEL_PPM))
     fluid = _LABEL_MAGNITUDE.index(1.0)
     return labels.with_data(np.where(known, labels.data, fluid * (mask.data > 0)).astype(np.uint8))

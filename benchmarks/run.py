@@ -14,6 +14,7 @@ import inversions
 import lesions
 import masks
 import medi_paper
+import nuclei
 import panel
 import scans
 import separation
@@ -38,6 +39,11 @@ BENCHMARKS = (
     tubes.paper_experiment,
     tubes.r2star_bias,
     masks.real_masks,
+    nuclei.nuclei_in_vivo,
+    nuclei.nuclei_whole,
+    nuclei.nuclei_refused,
+    nuclei.csf_reference,
+    nuclei.csf_reference_family,
     scans.raw_echoes,
     scans.single_steps,
     scans.whole_run,

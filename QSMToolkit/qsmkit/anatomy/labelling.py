@@ -9,7 +9,6 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.anatomy.atlas import Atlas
-from qsmkit.anatomy.regions import Region
 from qsmkit.anatomy.registration import Registration, register_atlas
 from qsmkit.anatomy.sampling import corners_of, lattice, moved, points_of, values_at
 from qsmkit.core.base.progress import Progress, portion, silent
@@ -30,7 +29,7 @@ class Labelled:
     """
 
     labels: Volume
-    beyond_mm3: Mapping[Region, float]
+    beyond_mm3: Mapping[int, float]
     likeness: float
     overlap: float
 
@@ -66,7 +65,7 @@ def label_nuclei(
     )
 
 
-def _paint(atlas: Atlas, fit: Registration, grid: Grid) -> tuple[Array, dict[Region, float]]:
+def _paint(atlas: Atlas, fit: Registration, grid: Grid) -> tuple[Array, dict[int, float]]:
     corners = corners_of(fit.features.grid)
     coarse = lattice(corners.min(axis=0), corners.max(axis=0), _SHIFT_STEP_MM)
     places = points_of(coarse)
@@ -104,6 +103,6 @@ def _paint(atlas: Atlas, fit: Registration, grid: Grid) -> tuple[Array, dict[Reg
     seen = whole.embed(labels)
     cut_off = labels[whole.crop(seen) == 0]
     return seen, {
-        region: np.count_nonzero(cut_off == region.label) * grid.voxel_volume
+        region.label: np.count_nonzero(cut_off == region.label) * grid.voxel_volume
         for region in atlas.regions
     }
