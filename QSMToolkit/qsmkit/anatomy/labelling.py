@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from qsmkit.anatomy.atlas import Atlas
 from qsmkit.anatomy.registration import Registration, register_atlas
-from qsmkit.anatomy.sampling import corners_of, lattice, moved, points_of, values_at
+from qsmkit.anatomy.sampling import box_between, corners_of, lattice, moved, points_of, values_at
 from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.numerics.box import Box
 from qsmkit.core.numerics.morphology import main_parts
@@ -79,8 +79,7 @@ def _paint(atlas: Atlas, fit: Registration, grid: Grid) -> tuple[Array, dict[int
         low, high = ends.min(axis=0) - _SHIFT_STEP_MM, ends.max(axis=0) + _SHIFT_STEP_MM
         landing = ((low <= places + shifts) & (places + shifts <= high)).all(axis=1)
         indices = moved(to_voxels, places[landing] if landing.any() else ends)
-        start, stop = np.floor(indices.min(axis=0)), np.ceil(indices.max(axis=0)) + 1
-        return Box(grid, tuple(map(int, start)), tuple(map(int, stop - start)))
+        return box_between(grid, indices.min(axis=0), indices.max(axis=0))
 
     whole = box_of(list(atlas.regions.values()))
     total, best = np.zeros((2, *whole.shape), np.float32)

@@ -16,7 +16,7 @@ from scipy import ndimage
 from qsmkit.anatomy.atlas import Atlas
 from qsmkit.anatomy.regions import Nucleus, nucleus_named
 from qsmkit.anatomy.sampling import (
-    blurred_within,
+    blurred_at,
     corners_of,
     lattice,
     moved,
@@ -27,7 +27,7 @@ from qsmkit.anatomy.sampling import (
 from qsmkit.anatomy.shading import regress, shading_terms, spread
 from qsmkit.core.numerics.morphology import dilated
 from qsmkit.core.space.resample import resample
-from qsmkit.core.space.volume import Array, Grid, Volume
+from qsmkit.core.space.volume import Array, Volume
 
 _AROUND_MM, _ROOM_MM, _FEATURE_MM = 9.0, 10.0, 1.5
 _MOST_POINTS, _MOST_FEATURE_VOXELS, _MOST_KNOTS = 30_000, 500_000, 150
@@ -142,16 +142,14 @@ def refine(
     """Robust Gauss-Newton steps. `images` are χ, then any others on its grid."""
     near_mm3 = features.near.sum() * features.grid.voxel_volume
     step_mm = max(level.step_mm, (near_mm3 / _MOST_POINTS) ** (1 / 3))
-    places = _places(features, warp, images[0].with_data(inside.astype(np.float32)), step_mm)
+    places = _places(features, warp, images[0].with_data(inside), step_mm)
     if len(places) * step_mm**3 < _LEAST_SHARE_SEEN * near_mm3:
         return Warp(warp.matrix, warp.weights)
     basis, shading = features.basis(places, level.bends), shading_terms(places, 2)
     weights = np.zeros((basis.shape[1], 3))
     weights[: len(warp.weights)] = warp.weights
     in_head = moved(np.linalg.inv(warp.matrix), places)
-    observed = [
-        _tamed(values_at(blurred_within(image, inside, level.blur_mm), in_head)) for image in images
-    ]
+    observed = [_tamed(one) for one in blurred_at(images, inside, in_head, level.blur_mm)]
     # The atlas is blurred as much as the head's voxels have blurred the head.
     blur_mm = np.hypot(level.blur_mm, _BLUR_PER_VOXEL * images[0].grid.mean_voxel_size)
     parts = [*(features.nuclei if level.is_free else [features.painted]), *features.tissues]

@@ -82,7 +82,7 @@ class Outline:
         corners = corners_of(self.solid.grid)
         points = points_of(lattice(corners.min(axis=0), corners.max(axis=0), step_mm))
         near = ndimage.binary_dilation(self.solid.data, iterations=round(_MARGIN_MM / _BLOCK_MM))
-        points = points[values_at(self.solid.with_data(np.float32(near)), points, "constant") > 0.5]
+        points = points[values_at(self.solid.with_data(near), points, "constant") > 0.5]
         return points, values_at(blurred(self.solid, sigma_mm), points)
 
 
@@ -107,8 +107,7 @@ def fit_outline(head: Outline, atlas: Outline, turn: Array) -> OutlineFit:
         starts.append(matrix)
     rough = _best_fit(head, atlas, starts, _SEARCH, _STIFF)
     matrix = _best_fit(head, atlas, [rough], _FINISH, _SUPPLE)
-    solid = atlas.solid.with_data(np.float32(atlas.solid.data))
-    fitted = values_at(solid, moved(matrix, points_of(head.solid.grid))) > 0.5
+    fitted = values_at(atlas.solid, moved(matrix, points_of(head.solid.grid))) > 0.5
     own = head.solid.data.ravel()
     return OutlineFit(matrix, float(2 * np.sum(fitted & own) / (fitted.sum() + own.sum())))
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
+from qsmkit.core.numerics.box import Box
 from qsmkit.core.space.volume import Array, Grid, Volume
 from qsmkit.masking.blocks import coarsened
 
@@ -32,7 +35,9 @@ def corners_of(grid: Grid) -> Array:
 
 def values_at(volume: Volume, points: Array, beyond: str = "nearest") -> Array:
     indices = moved(np.linalg.inv(volume.affine), points).T
-    return np.asarray(ndimage.map_coordinates(volume.data, indices, order=1, mode=beyond))
+    return np.asarray(
+        ndimage.map_coordinates(volume.data, indices, np.float32, order=1, mode=beyond)
+    )
 
 
 def slopes_at(volume: Volume, points: Array) -> Array:
@@ -48,8 +53,22 @@ def blurred(volume: Volume, sigma_mm: float) -> Volume:
     return coarse.with_data(ndimage.gaussian_filter(coarse.data, sigmas, mode="nearest"))
 
 
-def blurred_within(volume: Volume, inside: Array, sigma_mm: float) -> Volume:
-    """As `blurred`, but only the voxels `inside` count."""
-    share = blurred(volume.with_data(inside), sigma_mm)
-    total = blurred(volume.with_data(np.where(inside, volume.data, 0)), sigma_mm)
-    return total.with_data(total.data / np.maximum(share.data, 1e-3))
+def blurred_at(
+    images: Sequence[Volume], inside: Array, points: Array, sigma_mm: float
+) -> list[Array]:
+    """Each image's blurred values at the points. Of their one grid, only `inside` counts."""
+    grid = images[0].grid
+    indices, margin = moved(np.linalg.inv(grid.affine), points), 2 * sigma_mm / grid.voxel_size + 1
+    box = box_between(grid, indices.min(axis=0) - margin, indices.max(axis=0) + margin)
+    counted = box.crop(inside)
+    share, *totals = (
+        values_at(blurred(Volume(values, box.grid.affine), sigma_mm), points)
+        for values in (counted, *(np.where(counted, box.crop(one.data), 0) for one in images))
+    )
+    return [total / np.maximum(share, 1e-3) for total in totals]
+
+
+def box_between(grid: Grid, low: Array, high: Array) -> Box:
+    """The voxels that span these fractional indices."""
+    start, stop = np.floor(low), np.ceil(high) + 1
+    return Box(grid, tuple(map(int, start)), tuple(map(int, stop - start)))

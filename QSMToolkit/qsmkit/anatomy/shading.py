@@ -5,9 +5,10 @@ from __future__ import annotations
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import stats
 
 from qsmkit.core.space.volume import Array
+
+_MEDIAN_PER_SD = 0.6745
 
 
 def regress(design: Array, values: Array, trust: Array) -> Array:
@@ -27,4 +28,4 @@ def shading_terms(points: Array, degree: int) -> Array:
 
 def spread(values: Array) -> float:
     """A standard deviation that outliers hardly move."""
-    return float(stats.median_abs_deviation(values, scale="normal"))
+    return float(np.median(np.abs(values - np.median(values)))) / _MEDIAN_PER_SD

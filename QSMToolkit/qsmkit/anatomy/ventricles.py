@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.anatomy.outline import Outline
-from qsmkit.anatomy.sampling import points_of
+from qsmkit.anatomy.sampling import box_between, moved, points_of
 from qsmkit.anatomy.shading import regress, shading_terms, spread
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.numerics.box import Box
@@ -101,9 +101,9 @@ def find_ventricles(
 
 def _box_around(grid: Grid, centre: Array, half_axes: Array) -> Box:
     to_voxels = np.linalg.inv(grid.affine)
-    middle = to_voxels[:3, :3] @ centre + to_voxels[:3, 3]
+    middle = moved(to_voxels, centre)
     half = np.linalg.norm(to_voxels[:3, :3] * half_axes, axis=1) + 1
-    return Box(grid, tuple(map(int, np.floor(middle - half))), tuple(map(int, 2 * half + 2)))
+    return box_between(grid, middle - half, middle + half)
 
 
 def _cistern(offsets: Array) -> Array:
