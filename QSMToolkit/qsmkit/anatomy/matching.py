@@ -31,7 +31,7 @@ from qsmkit.core.space.volume import Array, Volume
 
 _AROUND_MM, _ROOM_MM, _FEATURE_MM = 9.0, 10.0, 1.5
 _MOST_POINTS, _MOST_FEATURE_VOXELS, _MOST_KNOTS = 30_000, 500_000, 150
-_UNKNOWN_PPM = 0.1
+_UNKNOWN_PPM, _FAINT_PPM, _LEAST_ANCHORS = 0.1, 0.02, 3
 _AFFINE_TERMS = 4
 _BLUR_PER_VOXEL = 0.3
 _LEAST_SHARE_SEEN = 0.25
@@ -82,6 +82,10 @@ class Features:
         known = [nucleus.usual_ppm * image for nucleus, image in groups.items() if nucleus]
         self.painted = np.sum(known, axis=0) if known else _UNKNOWN_PPM * groups[None]
         self.near = dilated(np.sum(self.nuclei, axis=0) > 0.3, self.grid, _AROUND_MM)
+        # Other regions, such as the cortex, match too loosely to place the atlas or to judge it by.
+        is_anchored = None in groups and len(known) >= _LEAST_ANCHORS
+        anchors = self.painted > _FAINT_PPM
+        self.core = dilated(anchors, self.grid, _AROUND_MM) if is_anchored else self.near
         template = resample(atlas.template, self.grid, nearest=False)
         template -= np.median(template[self.near])
         template /= template[self.near].std() or 1
@@ -140,9 +144,10 @@ def refine(
     features: Features, warp: Warp, images: Sequence[Volume], inside: Array, level: Level
 ) -> Warp:
     """Robust Gauss-Newton steps. `images` are χ, then any others on its grid."""
-    near_mm3 = features.near.sum() * features.grid.voxel_volume
+    near = features.near if level.bends else features.core
+    near_mm3 = near.sum() * features.grid.voxel_volume
     step_mm = max(level.step_mm, (near_mm3 / _MOST_POINTS) ** (1 / 3))
-    places = _places(features, warp, images[0].with_data(inside), step_mm)
+    places = _places(features, near, warp, images[0].with_data(inside), step_mm)
     if len(places) * step_mm**3 < _LEAST_SHARE_SEEN * near_mm3:
         return Warp(warp.matrix, warp.weights)
     basis, shading = features.basis(places, level.bends), shading_terms(places, 2)
@@ -182,12 +187,12 @@ def refine(
     return Warp(warp.matrix, weights, likeness, iron)
 
 
-def _places(features: Features, warp: Warp, inside: Volume, step_mm: float) -> Array:
+def _places(features: Features, near: Array, warp: Warp, inside: Volume, step_mm: float) -> Array:
     """Evenly spaced points x around the nuclei, at which the head has values."""
     corners = corners_of(features.grid)
     places = points_of(lattice(corners.min(axis=0), corners.max(axis=0), step_mm))
     shifted = places + features.basis(places, bends=False) @ warp.weights[:_AFFINE_TERMS]
-    places = places[features.at(features.near, shifted) > 0.5]
+    places = places[features.at(near, shifted) > 0.5]
     in_head = moved(np.linalg.inv(warp.matrix), places)
     return np.asarray(places[values_at(inside, in_head, "constant") > 0.9])
 
