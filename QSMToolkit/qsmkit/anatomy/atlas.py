@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from qsmkit.anatomy.regions import STANDARD_REGIONS, Region, name_and_side, nucl
 from qsmkit.core.base.errors import InputError, unreadable
 from qsmkit.core.mri.localfield import three_dimensional
 from qsmkit.core.numerics.box import Box, bounding_box
+from qsmkit.core.space.fingerprint import fingerprint
 from qsmkit.core.space.orientation import upright
 from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Array, Grid, Volume
@@ -37,10 +39,17 @@ _SHEET_VOXELS = 3
 class Atlas:
     """Each region's probability, cropped, and an image of the brain alone in the same space."""
 
-    name: str
     credit: str
     regions: Mapping[Region, Volume]
     template: Volume
+
+    def checksum(self) -> str:
+        """Of its content, wherever that is stored."""
+        parts = [
+            *map(repr, self.regions),
+            *map(fingerprint, (self.template, *self.regions.values())),
+        ]
+        return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
 def read_atlas(folder: Path) -> Atlas:
@@ -80,7 +89,7 @@ def _read_cit168(folder: Path) -> Atlas:
             chance = ndimage.grey_closing(chance, _SHEET_VOXELS)
         regions[region] = _cropped(chance, packed.grid)
     template = _read_template(folder / source.TEMPLATE.name)
-    return Atlas(source.ATLAS_NAME, source.ATLAS_CREDIT, regions, template)
+    return Atlas(source.ATLAS_CREDIT, regions, template)
 
 
 def _read_own(folder: Path, images: list[Path]) -> Atlas:
@@ -105,7 +114,7 @@ def _read_own(folder: Path, images: list[Path]) -> Atlas:
         raise InputError(path, "its table names none of its labels", "Give this map's own table")
     credit = folder / "credit.txt"
     words = " ".join(read_text(credit, _LONGEST_CREDIT).split()) if credit.is_file() else ""
-    return Atlas("own atlas", words or "The user's own atlas.", regions, template)
+    return Atlas(words or "The user's own atlas.", regions, template)
 
 
 def _image_named(folder: Path, images: Iterable[Path], name: str, bids_suffix: str) -> Path:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import colorsys
 import re
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qsmkit.core.space.volume import Array
+from qsmkit.core.space.volume import Array, Vector
 
 SIDES = ("left", "right")
 TISSUE_PPM = (-0.2, 0.45)
@@ -18,15 +20,16 @@ class Nucleus(NamedTuple):
     name: str
     pattern: str
     usual_ppm: float
+    colour: Vector
 
 
 NUCLEI = (
-    Nucleus("caudate", r"caudat", 0.06),
-    Nucleus("putamen", r"putamen", 0.06),
-    Nucleus("globus pallidus", r"pallidus|^pallidum$|^gp[ei]?$", 0.15),
-    Nucleus("substantia nigra", r"nigra|^sn(p?[cr])?$", 0.13),
-    Nucleus("red nucleus", r"red nucleus|ruber|^rn$", 0.10),
-    Nucleus("subthalamic nucleus", r"subthalamic|^st[nh]$", 0.10),
+    Nucleus("caudate", r"caudat", 0.06, (0.34, 0.71, 0.91)),
+    Nucleus("putamen", r"putamen", 0.06, (0.9, 0.62, 0.0)),
+    Nucleus("globus pallidus", r"pallidus|^pallidum$|^gp[ei]?$", 0.15, (0.0, 0.72, 0.45)),
+    Nucleus("substantia nigra", r"nigra|^sn(p?[cr])?$", 0.13, (0.95, 0.9, 0.25)),
+    Nucleus("red nucleus", r"red nucleus|ruber|^rn$", 0.10, (0.92, 0.25, 0.15)),
+    Nucleus("subthalamic nucleus", r"subthalamic|^st[nh]$", 0.10, (0.85, 0.45, 0.85)),
 )
 
 _SIDE = re.compile(r"^(left|right|lh|rh|l|r) (.+)|(.+) \(?(left|right|lh|rh|l|r)\)?$", re.I)
@@ -65,6 +68,13 @@ def nucleus_named(name: str) -> Nucleus | None:
     """The nucleus that a region is, or is a part of."""
     words = re.sub(r"[-_]", " ", name.lower())
     return next((one for one in NUCLEI if re.search(one.pattern, words)), None)
+
+
+def colour_of(region: Region) -> Vector:
+    """Red, green and blue from 0 to 1, alike on both sides."""
+    if nucleus := nucleus_named(region.name):
+        return nucleus.colour
+    return colorsys.hsv_to_rgb(zlib.crc32(region.name.encode()) % 360 / 360, 0.6, 0.95)
 
 
 def beyond_tissue(chi: Array) -> Array:

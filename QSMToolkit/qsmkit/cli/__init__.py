@@ -19,6 +19,8 @@ _COMMANDS = {
     "view": "open the window",
     "run": "make a susceptibility map and its report from a scanner's files",
     "batch": "map every scan of a BIDS data set, and rank the scans by quality",
+    "measure": "measure the deep nuclei and list lesions in a finished map from any tool",
+    "atlas": "show the atlas of the deep nuclei, or download it",
     "denoise": "denoise a multi-echo scan, and map its noise, R2* and T2*",
     "bands": "split a field into dipole-let bands and list the spots that cause streaks",
     "invert": "reconstruct susceptibility from a local field",

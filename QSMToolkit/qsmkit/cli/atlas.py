@@ -18,6 +18,7 @@ from qsmkit.anatomy.source import (
 from qsmkit.cli.console import progress_bar
 from qsmkit.cli.options import add_atlas_option
 from qsmkit.core.base.errors import InputError
+from qsmkit.steps.nuclei import NO_ATLAS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --download: fetch the same three files from this web folder",
     )
     add_atlas_option(parser)
+
+
+def for_terminal(note: str) -> str:
+    """The note that the atlas is missing names options only where they can be typed."""
+    if note != NO_ATLAS:
+        return note
+    return f"{note.partition('. ')[0]}. Run 'qsmkit atlas --download' once, or add --atlas DIR."
 
 
 def run(options: argparse.Namespace) -> None:

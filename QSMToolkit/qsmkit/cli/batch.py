@@ -7,8 +7,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from qsmkit.anatomy.source import find_atlas
+from qsmkit.cli.atlas import for_terminal
 from qsmkit.cli.console import print_notices
-from qsmkit.cli.options import add_magnet_arguments
+from qsmkit.cli.options import add_atlas_option, add_magnet_arguments
 from qsmkit.cli.scans import add_step_options, chosen_settings
 from qsmkit.cohort.derivatives import PAGE, Derivatives
 from qsmkit.cohort.page import cohort_verdict
@@ -18,6 +20,7 @@ from qsmkit.cohort.run import run_batch
 from qsmkit.io.echo_times import parse_echo_times
 from qsmkit.pipeline.job import Job, read_job
 from qsmkit.steps import STEPS
+from qsmkit.steps.nuclei import NO_ATLAS
 
 _CRASHED, _BAD_INPUT = 1, 2
 
@@ -47,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     }
     for option, text in folders.items():
         parser.add_argument(option, type=Path, metavar="DIR", help=text)
+    add_atlas_option(parser)
     parser.add_argument(
         "--settings",
         type=Path,
@@ -81,6 +85,8 @@ def _batch(options: argparse.Namespace) -> Batch:
         settings = chosen_settings(options, step, settings)
     times, notices = parse_echo_times(options.te, "--te") if options.te else ((), ())
     print_notices(notices)
+    if (atlas := find_atlas(options.atlas)) is None:
+        _say(for_terminal(NO_ATLAS))
     return Batch(
         dataset=options.dataset.resolve(),
         out=options.out.resolve(),
@@ -88,6 +94,7 @@ def _batch(options: argparse.Namespace) -> Batch:
         subjects=tuple(f"sub-{label.removeprefix('sub-')}" for label in options.participant_label),
         masks=options.masks and options.masks.resolve(),
         regions=options.regions and options.regions.resolve(),
+        atlas=atlas and atlas.resolve(),
         echo_times=times,
         field_strength=options.b0,
         b0_direction=options.b0_direction,

@@ -40,6 +40,15 @@ def add_units_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_atlas_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--atlas",
+        type=Path,
+        metavar="DIR",
+        help="the atlas of the deep nuclei (default: QSMKIT_ATLAS, or the downloaded one)",
+    )
+
+
 def add_magnet_arguments(parser: Any) -> None:
     parser.add_argument("--b0", type=float, metavar="T", help="field strength in tesla")
     parser.add_argument(

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from qsmkit.cli.atlas import for_terminal
 from qsmkit.cli.console import print_notices, progress_bar
+from qsmkit.cli.options import add_atlas_option
 from qsmkit.cli.scans import (
     add_scan_arguments,
     add_step_options,
@@ -25,6 +27,7 @@ from qsmkit.io.scans.describe import describe_assembled
 from qsmkit.io.scans.request import ScanRequest
 from qsmkit.pipeline.inputs import read_inputs
 from qsmkit.pipeline.job import (
+    ATLAS,
     EXCLUDED,
     LABEL_TABLE,
     VOLUME_INPUTS,
@@ -54,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     }
     for option, text in files.items():
         parser.add_argument(option, type=Path, metavar="FILE", help=text)
+    add_atlas_option(parser)
     parser.add_argument(
         "--outputs",
         nargs="+",
@@ -95,7 +99,7 @@ def run(options: argparse.Namespace) -> None:
             results.write(result, dicom=options.dicom, progress=portion(progress, 0.8, 1))
     for note in result.notes:
         if note not in found:
-            print(note, file=sys.stderr)
+            print(for_terminal(note), file=sys.stderr)
     print_notices(result.verdict.warnings)
     if options.outputs and (unmade := {*job.outputs} - {*result.maps, *result.tables, "report"}):
         print_notices([f"Not made for this scan and these settings: {', '.join(sorted(unmade))}."])
@@ -110,7 +114,9 @@ def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
     for step in STEPS.values():
         settings = chosen_settings(options, step, settings)
     request, notices = scan_request(options, job.scan)
-    files = {role: getattr(options, role) or job.files.get(role) for role in VOLUME_INPUTS}
+    files = {
+        role: getattr(options, role) or job.files.get(role) for role in (*VOLUME_INPUTS, ATLAS)
+    }
     # An earlier run's table belongs to its label map.
     files[LABEL_TABLE] = options.label_table or (
         None if options.regions else job.files.get(LABEL_TABLE)

@@ -16,7 +16,7 @@ from qsmkit.io.json_files import read_json
 from qsmkit.io.outputs import writing_into
 from qsmkit.io.sidecar import write_record
 from qsmkit.pipeline.inputs import read_inputs
-from qsmkit.pipeline.job import Job
+from qsmkit.pipeline.job import ATLAS, Job
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.report.pictures import sections_png
 from qsmkit.report.sections import extent_of
@@ -34,7 +34,8 @@ def map_scan(task: Task, staging: Path) -> None:
 
     # Before reading, so that a file that changes meanwhile is found changed by the next run.
     inputs = describe_inputs(task)
-    job = Job(scan=task.request, files=task.files, settings=RunSettings.from_dict(task.steps))
+    files = {**task.files, **({ATLAS: task.atlas} if task.atlas else {})}
+    job = Job(scan=task.request, files=files, settings=RunSettings.from_dict(task.steps))
     scan, edits, _ = read_inputs(job, progress, is_whole=True)
     result = Pipeline(scan, job.scan).run(job.settings, edits, progress=progress)
     with writing_into(task.out):

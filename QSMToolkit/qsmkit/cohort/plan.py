@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
+from qsmkit.anatomy.atlas import read_atlas
 from qsmkit.cohort.dataset import FoundScan, find_cohort, find_companion
 from qsmkit.cohort.derivatives import Derivatives
 from qsmkit.cohort.quality import DONE, FAILED, NO_SCAN, NOT_RUN, Row
@@ -37,10 +38,16 @@ class Batch:
     subjects: tuple[str, ...] = ()
     masks: Path | None = None
     regions: Path | None = None
+    atlas: Path | None = None
     echo_times: tuple[float, ...] = ()
     field_strength: float | None = None
     b0_direction: Vector | None = None
     redo: bool = False
+
+    @cached_property
+    def atlas_checksum(self) -> str:
+        """Results that were made with another atlas, or with none, are out of date."""
+        return read_atlas(self.atlas).checksum() if self.atlas else ""
 
     @property
     def has_reference_region(self) -> bool:
@@ -48,7 +55,7 @@ class Batch:
 
     def without_folders(self, text: str) -> str:
         """A message without the folders above the data, which may name people."""
-        folders = filter(None, (self.dataset, self.out, self.masks, self.regions))
+        folders = filter(None, (self.dataset, self.out, self.masks, self.regions, self.atlas))
         for folder in sorted(folders, key=lambda folder: -len(folder.parts)):
             kept = "" if folder == self.dataset else f"{folder.name}{os.sep}"
             text = text.replace(f"{folder}{os.sep}", kept).replace(f"{folder}:", f"{folder.name}:")
@@ -67,6 +74,8 @@ def survey(batch: Batch) -> list[FoundScan]:
     """The data set's scans. Whatever would spoil them all is refused here."""
     found = find_cohort(batch.dataset)
     check_acquisition(batch.echo_times, batch.field_strength)
+    if batch.atlas:
+        read_atlas(batch.atlas)
     known = {scan.place.subject for scan in found}
     for subject in batch.subjects:
         if subject not in known:
@@ -136,4 +145,6 @@ def _task(batch: Batch, scan: FoundScan, work: Path, listed: Callable[[Path], li
         dataset=batch.dataset,
         out=batch.out,
         work=work,
+        atlas=batch.atlas,
+        atlas_checksum=batch.atlas_checksum,
     )

@@ -107,6 +107,7 @@ def _settings(task: Task) -> Any:
         "EchoTime": task.request.echo_times,
         "MagneticFieldStrength": task.request.field_strength,
         "B0DirectionRAS": task.request.b0_direction,
+        **({"Atlas": task.atlas_checksum} if task.atlas else {}),
     }
     return json.loads(json.dumps(settings))
 

@@ -29,6 +29,8 @@ class Task:
     dataset: Path
     out: Path
     work: Path
+    atlas: Path | None = None
+    atlas_checksum: str = ""
     version: str = __version__
 
 

@@ -14,6 +14,7 @@ from qsmkit.core.base.parameters import Record, parameter
 from qsmkit.core.mri.localfield import mask_on_grid, three_dimensional
 from qsmkit.core.space.volume import Array, Volume
 
+CSF = "csf"
 _FEW_VOXELS = 50
 
 
@@ -39,10 +40,13 @@ class Reference:
     offset: float
     spread: float
     voxels: int
+    volume_mm3: float = 0.0
+    is_csf: bool = False
 
     @property
     def description(self) -> str:
         place = "whole brain" if self.is_whole_brain else "reference region"
+        place = "CSF in the lateral ventricles" if self.is_csf else place
         return f"{self.statistic} of the {place}"
 
 
@@ -75,12 +79,14 @@ def _subtract(
     mask: Volume,
     region: Volume | None,
     settings: ReferenceSettings,
+    *,
+    is_csf: bool = False,
 ) -> Referenced:
     """χ − statistic(χ in the region) inside the mask, in ppm. No region means the whole mask."""
     notices: list[str] = []
     inside = mask.data if region is None else region_on_grid(region, settings.label, mask, notices)
     values = chi.data[inside].astype(np.float64)
-    if values.size < _FEW_VOXELS:
+    if values.size < _FEW_VOXELS and not is_csf:
         notices.append(
             f"The reference region has only {values.size} voxels in the mask, so its noise "
             "shifts the whole map. Draw a larger one."
@@ -91,6 +97,8 @@ def _subtract(
         offset=float(np.asarray(statistic(values))),
         spread=float(values.std()),
         voxels=values.size,
+        volume_mm3=values.size * chi.grid.voxel_volume,
+        is_csf=is_csf,
     )
     shifted = np.where(mask.data, chi.data - np.float32(reference.offset), np.float32(0))
     return Referenced(replace(chi, data=shifted), reference, tuple(notices))
@@ -108,5 +116,11 @@ METHODS = (
         "The median becomes zero. A large bleed moves it less than it moves the mean.",
         ReferenceSettings,
         partial(_subtract, np.median),
+    ),
+    Method(
+        CSF,
+        "The mean of the fluid in the lateral ventricles, which is found by itself, becomes zero.",
+        ReferenceSettings,
+        partial(_subtract, np.mean, is_csf=True),
     ),
 )

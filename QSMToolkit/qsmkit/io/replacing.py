@@ -20,6 +20,7 @@ from qsmkit.io.sidecar import own_record
 
 RECORDS = {
     "run": "provenance.json",
+    "measure": "measure.json",
     "bands": "bands.json",
     "sti": "tensor.json",
     "denoise": "magnitude.json",

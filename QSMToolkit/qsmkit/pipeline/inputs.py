@@ -25,7 +25,7 @@ from qsmkit.io.scans.field_maps import NEEDS_MASK
 from qsmkit.io.scans.reading import read_checked_scan
 from qsmkit.io.volumes import read_volume
 from qsmkit.measuring.regions import Regions
-from qsmkit.pipeline.job import EXCLUDED, LABEL_TABLE, Job
+from qsmkit.pipeline.job import ATLAS, EXCLUDED, LABEL_TABLE, Job
 from qsmkit.result.edits import Edits
 
 _TITLES = {
@@ -81,6 +81,8 @@ def read_edits(job: Job, scan: Volume) -> tuple[Edits, list[str]]:
         path = job.files.get("regions")
         names = label_names(path, job.files.get(LABEL_TABLE), notices) if path else {}
         found["regions"] = (Regions(found["regions"], names),)
+    if ATLAS in job.files:
+        found[ATLAS] = str(job.files[ATLAS])
     return Edits(**found, files=job.files), notices
 
 

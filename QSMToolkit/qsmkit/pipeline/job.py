@@ -26,7 +26,7 @@ from qsmkit.steps import OUTPUT_NAMES, REPORT, output_names
 SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
 _VERSIONS = {SETTINGS_FORMAT: 1, PROVENANCE_FORMAT: 2}
 VOLUME_INPUTS = ("mask", "reference_region", "regions", "r2")
-LABEL_TABLE, EXCLUDED = "label_table", "excluded"
+LABEL_TABLE, EXCLUDED, ATLAS = "label_table", "excluded", "atlas"
 _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 
 

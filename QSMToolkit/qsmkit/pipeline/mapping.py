@@ -29,6 +29,7 @@ def map_scan(
     regions: Image | None = None,
     exclude: Image | None = None,
     r2: Image | None = None,
+    atlas: str | os.PathLike[str] | None = None,
     outputs: Iterable[str] | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -38,6 +39,7 @@ def map_scan(
     The labels in `regions` are measured. The field is ignored where `exclude` is above zero, in
     place of the phase errors that the inversion would find. An `r2` map in 1/s serves to separate
     positive and negative sources. All five may be on any grid.
+    `atlas` is the folder of an atlas of the nuclei, in place of `QSMKIT_ATLAS` or the download.
     With `outputs`, such as ["chi", "swi"], only what those need is computed.
     """
     names, settings = output_names(outputs), settings or RunSettings()
@@ -48,6 +50,7 @@ def map_scan(
         regions=regions,
         excluded=exclude,
         r2=r2,
+        atlas=atlas,
     )
     if isinstance(scan, Scan):
         edits, notices = read_edits(job, scan.phase)
@@ -68,6 +71,7 @@ def revise_result(
     reference_region: Image | None = None,
     regions: Image | None = None,
     exclude: Image | None = None,
+    atlas: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Result:
     """A new result with another inversion or reference, other regions, or other spots excluded.
@@ -76,7 +80,9 @@ def revise_result(
     steps that the change reaches: other `regions` are measured without a reconstruction.
     """
     settings = settings or result.settings
-    job = _job(settings, reference_region=reference_region, regions=regions, excluded=exclude)
+    job = _job(
+        settings, reference_region=reference_region, regions=regions, excluded=exclude, atlas=atlas
+    )
     new, _ = read_edits(job, next(iter(result.maps.values())))
     roles = {*job.files, *job.volumes}
     files = {role: path for role, path in result.edits.files.items() if role not in roles}

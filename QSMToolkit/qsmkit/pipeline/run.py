@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qsmkit.anatomy.source import find_atlas
 from qsmkit.core.base.notices import notes_among, warnings_among
 from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.core.mri.scan import Scan
@@ -30,6 +31,7 @@ from qsmkit.result.verdict import Check, Verdict
 from qsmkit.steps import HOME, MAPS, ORDER, REPORT, TABLES, output_names
 from qsmkit.steps.given import EDITS, SCAN
 from qsmkit.steps.inversion import INVERSION
+from qsmkit.steps.nuclei import NUCLEI
 from qsmkit.steps.r2star import R2STAR
 from qsmkit.steps.reference import SUSCEPTIBILITY
 from qsmkit.steps.sources import SPOTS
@@ -78,13 +80,15 @@ class Pipeline:
         if REPORT in names or INVERSION in with_needs(wanted):
             wanted += _JUDGED
         targets = [step for step in ORDER if step in wanted]
-        given = {SCAN: self.scan, **_given(edits)}
+        if NUCLEI in with_needs(targets):
+            edits = with_atlas(edits)
+        given = {SCAN: self.scan, **given_by(edits)}
         done = self.engine.run(targets, settings.choices, given, progress)
         progress(1.0, targets[-1].title)
         empty = Result(
             scan=self._identity, settings=settings, edits=edits, maps={}, tables={}, accounts={}
         )
-        return _with_steps(replace(empty, outputs=names), done, grid)
+        return with_steps(replace(empty, outputs=names), done, grid)
 
     @cached_property
     def identity(self) -> ScanIdentity:
@@ -103,7 +107,7 @@ def revised(
 
     Only the steps that the change reaches are repeated, and none before the inversion can be.
     """
-    before, now = _given(result.edits), _given(edits)
+    before, now = given_by(result.edits), given_by(edits)
     changed: set[Given[object]] = {one for one in now if stamp(now[one]) != stamp(before[one])}
     ran = [step for step in ORDER if step.name in result.accounts]
     for step in with_needs(ran, possible=True):
@@ -121,11 +125,21 @@ def revised(
     stale = [step for step in ran if step in changed]
     done = Engine().run(stale, settings.choices, now, portion(progress, 0, 0.9))
     grid = next(iter(result.maps.values())).grid
-    made = _with_steps(replace(result, settings=settings, edits=edits), done, grid)
+    made = with_steps(replace(result, settings=settings, edits=edits), done, grid)
     return _judged(made, portion(progress, 0.9, 1)) if changed.intersection(_JUDGED) else made
 
 
-def _given(edits: Edits) -> dict[Given[object], object]:
+def with_atlas(edits: Edits) -> Edits:
+    """The edits with the folder of the atlas that is in force. A faulty one is refused here."""
+    if (folder := find_atlas(edits.atlas)) is None:
+        return edits
+    from qsmkit.anatomy.atlas import read_atlas  # It loads nibabel, which Slicer lacks.
+
+    read_atlas(folder)
+    return replace(edits, atlas=str(folder.absolute()))
+
+
+def given_by(edits: Edits) -> dict[Given[object], object]:
     return {one: getattr(edits, one.name) for one in EDITS}
 
 
@@ -138,7 +152,7 @@ def _restored(step: Step[object], kept: Kept) -> object:
     raise KeyError(step.name)
 
 
-def _with_steps(result: Result, done: Mapping[Step[object], Done], grid: Grid) -> Result:
+def with_steps(result: Result, done: Mapping[Step[object], Done], grid: Grid) -> Result:
     """The result with what these steps gave, in place of what they gave before."""
     maps: dict[str, Volume | None] = dict(result.maps)
     tables: dict[str, tuple[object, ...] | None] = dict(result.tables)

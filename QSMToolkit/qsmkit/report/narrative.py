@@ -66,9 +66,10 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         f"to the {reference.description}.",
     ]
     if not reference.is_whole_brain:
+        size = f", in {reference.volume_mm3 / 1000:.1f} mL" if reference.volume_mm3 else ""
         sentences.append(
             f"Relative to the whole brain's mean, that region lay at {reference.offset:.4f} ppm "
-            f"(SD {reference.spread:.4f} ppm)."
+            f"(SD {reference.spread:.4f} ppm{size})."
         )
     if (excluded := result.edits.excluded) is not None:
         count = int((excluded.data > 0).sum())

@@ -18,6 +18,7 @@ class Edits:
     `mask` takes the place of brain extraction, and χ is zero on average in `reference_region`.
     The field is ignored where `excluded` is above zero; None leaves that to the inversion.
     With an `r2` map in 1/s, sources are separated by R2′ rather than R2*.
+    `atlas` is a folder. Without one, a run takes that of `QSMKIT_ATLAS` or the downloaded atlas.
     """
 
     mask: Volume | None = None
@@ -25,6 +26,7 @@ class Edits:
     regions: tuple[Regions, ...] = ()
     excluded: Volume | None = None
     r2: Volume | None = None
+    atlas: str = ""
     files: Mapping[str, Path] = field(default_factory=dict)
 
     def fingerprints(self) -> dict[str, str]:

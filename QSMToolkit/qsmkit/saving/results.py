@@ -75,13 +75,7 @@ class ResultFolder:
     ) -> None:
         """`name` heads the report of a cohort's scan."""
         staging, scan = self._new.staging, result.scan
-        filed = [name for name in result.outputs if name in result.maps]
-        for done, stem in enumerate(filed):
-            progress(0.6 * done / len(filed), _STAGE)
-            write_in_place(result.maps[stem], staging / f"{stem}.nii.gz")
-            write_record(staging / f"{stem}.json", _sidecar(MAPS[stem], result))
-        for stem in result.tables.keys() & result.outputs:
-            write_rows(TABLES[stem], result.tables[stem], staging / f"{stem}.csv")
+        write_outputs(result, staging, portion(progress, 0, 0.6))
         if dicom or (dicom is None and scan.dicom_source):
             _write_dicom(result, staging, portion(progress, 0.6, 0.8))
         if Path(REPORT).stem in result.outputs:
@@ -127,6 +121,17 @@ class ResultFolder:
         return files
 
 
+def write_outputs(result: Result, staging: Path, progress: Progress) -> None:
+    """The maps that were asked for, each with its sidecar, and the tables."""
+    filed = [name for name in result.outputs if name in result.maps]
+    for done, stem in enumerate(filed):
+        progress(done / len(filed), _STAGE)
+        write_in_place(result.maps[stem], staging / f"{stem}.nii.gz")
+        write_record(staging / f"{stem}.json", _sidecar(MAPS[stem], result))
+    for stem in result.tables.keys() & result.outputs:
+        write_rows(TABLES[stem], result.tables[stem], staging / f"{stem}.csv")
+
+
 def _write_dicom(result: Result, folder: Path, progress: Progress) -> None:
     from qsmkit.io.dicom_export import write_dicom_series
     from qsmkit.saving.viewers import export_series
@@ -139,6 +144,8 @@ def _write_dicom(result: Result, folder: Path, progress: Progress) -> None:
 
 def _acquisition(result: Result) -> dict[str, Any]:
     scan = result.scan
+    if not scan.field_strength:  # A finished map from another tool.
+        return {}
     return {
         **({"EchoTime": scan.echo_times} if scan.acquisition.has_echo_time else {}),
         "MagneticFieldStrength": scan.field_strength,

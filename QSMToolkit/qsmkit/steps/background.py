@@ -6,6 +6,7 @@ from functools import partial
 from qsmkit.background.problem import TissueField
 from qsmkit.core.base.methods import methods_in
 from qsmkit.core.mri.localfield import LocalField, prepare_field
+from qsmkit.core.space.volume import Volume
 from qsmkit.engine.outputs import Label, Labels, Map
 from qsmkit.engine.step import Kept, Run, Step
 from qsmkit.engine.windows import from_zero
@@ -88,4 +89,9 @@ LOCAL_FIELD: Step[LocalField] = Step(
             is_zero_only_outside=True,
         ),
     ),
+)
+
+# For the steps that also serve a finished map, which has no field and may have no magnitude.
+MAGNITUDE: Step[Volume | None] = Step(
+    "magnitude", "Magnitude", lambda run: run[LOCAL_FIELD].magnitude, needs=(LOCAL_FIELD,), cost=0
 )

@@ -11,5 +11,6 @@ REFERENCE_REGION = Given[Volume | None]("reference_region")
 OWN_REGIONS = Given[tuple[Regions, ...]]("regions")
 EXCLUDED = Given[Volume | None]("excluded")
 R2_MAP = Given[Volume | None]("r2")
+ATLAS = Given[str]("atlas")
 
-EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED, R2_MAP)
+EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED, R2_MAP, ATLAS)

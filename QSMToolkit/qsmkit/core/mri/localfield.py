@@ -64,7 +64,7 @@ def prepare_field(
         notices.append(warning)
     values /= np.float32(divisor)
     if magnitude is not None:
-        combined = _combined_magnitude(magnitude, field.grid, inside, echo_times, notices)
+        combined = combined_magnitude(magnitude, field.grid, inside, echo_times, notices)
         magnitude = field.with_data(combined)
     return LocalField(
         field=field.with_data(values),
@@ -137,7 +137,7 @@ def mask_on_grid(
     return inside
 
 
-def _combined_magnitude(
+def combined_magnitude(
     magnitude: Volume, grid: Grid, inside: Array, echo_times: tuple[float, ...], notices: list[str]
 ) -> Array:
     """√Σ (TE · magnitude)², to which the precision of a fitted field is proportional."""
