@@ -36,6 +36,7 @@ def pytest_collection_modifyitems(items):
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QSMKIT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.delenv("QSMKIT_ATLAS", raising=False)
         yield
 
 
