@@ -15,6 +15,7 @@ nav:
       - clinician/install.md
       - clinician/first-map.md
       - clinician/report.md
+      - clinician/nuclei.md
       - clinician/streaks.md
       - clinician/dicom.md
       - clinician/panels.md
@@ -33,6 +34,7 @@ nav:
           - researcher/methods/inversions.md
           - researcher/methods/dipolelets.md
           - researcher/methods/checks.md
+          - researcher/methods/nuclei.md
           - researcher/methods/denoising.md
           - researcher/methods/tensors.md
           - researcher/methods/deepsti.md
