@@ -121,7 +121,7 @@ def simulate(recipe: Recipe) -> Head:
         chi=chi * inside.data,
         lesions=lesions,
         errors=errors,
-        fluid=_cut(np.float32(fine.magnitude > _FLUID_MAGNITUDE), grid.shape) > 0.5,
+        fluid=_cut((fine.magnitude > _FLUID_MAGNITUDE).astype(np.float32), grid.shape) > 0.5,
     )
 
 

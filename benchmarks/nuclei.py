@@ -117,7 +117,7 @@ def nuclei_whole() -> Iterator[Figure]:
         (mask.data > 0) & (labels.data < len(family_tissue.LABEL_PPM)), labels.data, 0
     )
     tissue = tissue.astype(int)
-    values = ndimage.gaussian_filter(np.float32(family_tissue.LABEL_PPM)[tissue], 0.6)
+    values = ndimage.gaussian_filter(np.array(family_tissue.LABEL_PPM)[tissue], 0.6)
     values += np.random.default_rng(0).normal(0, 0.01, values.shape)
     chi = Volume(values, labels.affine @ np.diag([2, 2, 2, 1]))
     head = _Head(chi, mask.data > 0, _OF_2019[np.where(tissue < len(_OF_2019), tissue, 0)])

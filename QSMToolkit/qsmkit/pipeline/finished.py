@@ -124,7 +124,7 @@ def _blank(values: Array, inside: Array, notices: list[str]) -> Array:
     blank = is_blank[parts] & inside
     share = blank.sum() / inside.sum()
     if share > _MOST_BLANK_SHARE:  # In a numerical phantom, zero is a value.
-        return np.zeros_like(blank)
+        return np.zeros_like(inside)
     if share >= 0.005:
         notices.append(Note(f"The map is blank in {share:.0%} of the mask, which was left out."))
     return np.asarray(blank)

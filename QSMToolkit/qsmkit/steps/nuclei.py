@@ -116,7 +116,7 @@ NUCLEI: Step[Nuclei | None] = Step(
             name="nuclei",
             title="Deep nuclei",
             hint="Each outline should enclose its bright nucleus",
-            take=lambda nuclei: nuclei and nuclei.labels,
+            take=lambda nuclei: nuclei.labels if nuclei else None,
             legend=lambda facts: {
                 region.label: Label(region.title, colour_of(region)) for region in _regions(facts)
             },
