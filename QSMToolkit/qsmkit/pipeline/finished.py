@@ -30,6 +30,7 @@ from qsmkit.result.result import Account, Result, ScanIdentity
 from qsmkit.result.settings import RunSettings
 from qsmkit.steps import HOME
 from qsmkit.steps.background import MAGNITUDE
+from qsmkit.steps.lesions import CLUES, Clues
 from qsmkit.steps.nuclei import NUCLEI, Nuclei
 from qsmkit.steps.r2star import R2STAR
 from qsmkit.steps.reference import SUSCEPTIBILITY, UNREFERENCED, Susceptibility
@@ -61,10 +62,12 @@ def measure_map(
     made = _susceptibility(chi, mask, units, notices)
     others = {role: placed(one, chi, role, notices) for role, one in companions.items()}
     others = {role: turned_like(one, made.chi.grid) for role, one in others.items()}
+    magnitude = _magnitude(others.get("magnitude"), made, notices)
     given: dict[Given[object], object] = {
         **given_by(edits),
         UNREFERENCED if reference else SUSCEPTIBILITY: made,
-        MAGNITUDE: _magnitude(others.get("magnitude"), made, notices),
+        MAGNITUDE: magnitude,
+        CLUES: Clues(magnitude),
         R2STAR: _r2star(others.get("r2star"), made),
     }
     offset = float(made.chi.data[made.mask.data].mean(dtype=np.float64))

@@ -24,7 +24,8 @@ def _declared() -> list[Step[object]]:
     modules = [importlib.import_module(f"{__name__}.{name}") for name in ("reference", *names)]
     values = (value for module in modules for value in vars(module).values())
     steps = [value for value in values if isinstance(value, Step)]
-    return with_needs(sorted(steps, key=lambda step: step.name != "reference"), possible=True)
+    to_the_map = with_needs(step for step in steps if step.name == "reference")
+    return list(dict.fromkeys([*to_the_map, *with_needs(steps, possible=True)]))
 
 
 ORDER = _declared()

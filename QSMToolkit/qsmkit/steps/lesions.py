@@ -10,6 +10,7 @@ from qsmkit.engine.outputs import Column, Table
 from qsmkit.engine.step import Run, Step
 from qsmkit.lesions.lesion import BLEED, CALCIFICATION, Lesion
 from qsmkit.steps.background import LOCAL_FIELD
+from qsmkit.steps.nuclei import NUCLEI
 from qsmkit.steps.reference import SUSCEPTIBILITY
 from qsmkit.steps.sources import SPOTS
 
@@ -31,11 +32,16 @@ def _gather_clues(run: Run) -> Clues:
 def _list_lesions(run: Run) -> tuple[Lesion, ...]:
     from qsmkit.lesions.finding import find_lesions  # It would slow Slicer's start.
 
-    made, clues = run[SUSCEPTIBILITY], run[CLUES]
+    made, clues, nuclei = run[SUSCEPTIBILITY], run[CLUES], run[NUCLEI]
     if (side := made.chi.grid.mean_voxel_size) > _COARSE_MM:
         run.tell(Note(f"With voxels of about {side:.1f} mm, the lesion list misses microbleeds."))
     return find_lesions(
-        made.chi, made.mask, magnitude=clues.magnitude, errors=clues.errors, progress=run.progress
+        made.chi,
+        made.mask,
+        magnitude=clues.magnitude,
+        nuclei=nuclei.labels if nuclei else None,
+        errors=clues.errors,
+        progress=run.progress,
     )
 
 
@@ -79,7 +85,7 @@ LESION_SEARCH = Step(
     "lesions",
     "Looking for lesions",
     _list_lesions,
-    needs=(SUSCEPTIBILITY, CLUES),
+    needs=(SUSCEPTIBILITY, NUCLEI, CLUES),
     cost=4,
     account="Lesion candidates were found as compact spots that stand out from their surroundings.",
     outputs=(LESIONS,),

@@ -98,6 +98,7 @@ def test_measure_gives_what_the_run_gave_and_leaves_no_stale_table(
     assert capsys.readouterr().err.count("qsmkit atlas --download") == 1
     assert "--" not in NO_ATLAS
     assert not list(files.glob("nuclei.*"))
+    assert "r,a,s,kind,volume,total" in (files / "lesions.csv").read_text()
 
 
 def test_measure_takes_corrected_labels_and_warns_of_an_offset(result, files, capsys):
