@@ -20,8 +20,9 @@ REPORT = "report"
 
 def _declared() -> list[Step[object]]:
     names = sorted(module.name for module in pkgutil.iter_modules(__path__))
-    # The way to the map comes first, in panels and reports too.
-    modules = [importlib.import_module(f"{__name__}.{name}") for name in ("reference", *names)]
+    # The way to the map comes first, in panels and reports too, and then the nuclei.
+    first = ("reference", "nuclei")
+    modules = [importlib.import_module(f"{__name__}.{name}") for name in (*first, *names)]
     values = (value for module in modules for value in vars(module).values())
     steps = [value for value in values if isinstance(value, Step)]
     to_the_map = with_needs(step for step in steps if step.name == "reference")
