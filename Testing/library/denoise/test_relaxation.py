@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qsmkit.relaxometry.scans import r2star
 from scipy import stats
 
 from qsmkit import InputError, Volume, denoise_magnitude, denoise_scan, fit_relaxation
 from qsmkit.denoise.rician import mean_magnitude
 from support.echoes import as_scan, noisy, times, tissue
+from support.steps import r2star
 
 TIMES = times(8)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qsmkit.relaxometry.scans import r2star
 
 import qsmkit
 from qsmkit.cli import main
@@ -23,6 +22,7 @@ from qsmkit.io.scans.reading import find_scans, read_checked_scan, read_scan
 from qsmkit.io.scans.request import ImportSettings, ScanRequest
 from support.dicom_files import changed, enhanced, slices, write_all
 from support.scan_files import mentions, save, small_head
+from support.steps import r2star
 
 SHAPE, TIMES = (21, 18, 9), (0.010, 0.01246)
 HEAD = small_head(TIMES, SHAPE)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qsmkit.relaxometry.scans import r2star
 
 import qsmkit
 from qsmkit import InputError, Scan, Volume
@@ -11,7 +10,7 @@ from qsmkit.core.mri.units import radians_per_ppm
 from qsmkit.fieldmap.coils import combine_coils
 from qsmkit.fieldmap.unwrapping import unwrap_by_quality, wrap
 from support.grids import affine
-from support.steps import run_step
+from support.steps import r2star, run_step
 
 SHAPE, AFFINE = (33, 30, 21), affine((2, 2, 3), (20, -10, 5))
 X, Y, Z = np.meshgrid(*(np.linspace(-1, 1, size) for size in SHAPE), indexing="ij")
