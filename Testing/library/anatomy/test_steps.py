@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from qsmkit.phantoms.anatomy import depth_inside
 from qsmkit.report.page import report_page
 from qsmkit.result.packing import packed, unpacked
 from qsmkit.steps.nuclei import NO_ATLAS
+from support.cohorts import QUICK, add_scan, map_in_this_process
 
 
 @pytest.fixture(scope="module")
@@ -117,3 +119,18 @@ def test_measure_takes_corrected_labels_and_warns_of_an_offset(result, files, ca
     assert _measure(files, "--reference-method", "csf") == 2
     assert "no magnitude" in capsys.readouterr().err
     assert (files / "csf.nii.gz").exists()
+
+
+def test_a_cohort_is_mapped_again_once_it_has_an_atlas(tmp_path, own_atlas, monkeypatch):
+    mapped = map_in_this_process(monkeypatch)
+    add_scan(tmp_path / "study", "sub-01")
+    command = ["batch", str(tmp_path / "study"), "--out", str(tmp_path / "out"), *QUICK[:2]]
+    assert main([*command, "--atlas", str(tmp_path)]) == 2
+    assert main(command) == 0
+    assert main([*command, "--atlas", str(own_atlas)]) == 0
+    assert mapped == ["sub-01"]
+    with (tmp_path / "out" / "cohort.tsv").open() as stream:
+        (row,) = csv.DictReader(stream, delimiter="\t")
+    assert float(row["Pallidum_left"]) > float(row["Thalamus_left"])
+    assert main([*command, "--atlas", str(shutil.copytree(own_atlas, tmp_path / "moved"))]) == 0
+    assert not mapped
