@@ -71,7 +71,7 @@ def register_atlas(
     for number, (fault, signs) in enumerate(_WRONG_HEADERS.items()):
         progress(0.25 + 0.1 * number, stage)
         other = fit_outline(head, model, np.diag(signs))
-        if problem or other.overlap > outline.overlap:
+        if (problem and not problem.is_fault) or other.overlap > outline.overlap:
             rival = _rough(features, other, images, inside)
             if rival.likeness > warp.likeness and not _problem(other, rival, np.diag(signs)):
                 raise PoorFit(

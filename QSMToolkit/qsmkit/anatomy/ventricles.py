@@ -7,6 +7,9 @@ holds the clearest large cavity.
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -22,7 +25,7 @@ from qsmkit.core.space.volume import Array, Grid, Volume
 # Where the ventricles' bodies lie: an ellipsoid's centre, from that of the brain's upper part,
 # and its half-axes along R, A and S. Both are in radii of that upper part, about 45 mm.
 _CENTRE, _HALF_AXES = np.array([0, 0, -0.12]), np.array([0.62, 1.1, 0.5])
-_SURROUNDINGS, _CISTERN = 1.3, (0.25, -0.05, -0.12)
+_CISTERN = (0.25, -0.05, -0.12)
 _LEAST_LENGTH_MM = 100.0
 _BLUR_MM, _WALL_MM, _THICK_MM = 1.0, 1.5, 1.0
 _MOST_SAMPLES = 20_000
@@ -38,6 +41,17 @@ _LEAST_SPAN, _MOST_OFF_MIDLINE = 0.18, 0.34
 _LEAST_SOLIDITY, _MOST_BEYOND_WALL = 0.2, 0.25
 
 
+class _Guess(NamedTuple):
+    """Between which multiples of the ellipsoid there is mostly tissue."""
+
+    tissue: tuple[float, float]
+    least_cavity_mm3: float
+
+
+# Wide ventricles fill so much of the middle that they would pass for its tissue.
+_USUAL, _WIDE = _Guess((0.0, 1.3), 0.0), _Guess((1.0, 1.6), 15_000.0)
+
+
 def find_ventricles(
     chi: Volume, mask: Volume, magnitude: Volume | None, r2star: Volume | None = None
 ) -> Volume:
@@ -47,56 +61,71 @@ def find_ventricles(
     """
     whole = upright(mask.with_data(mask.data > 0))
     outline = Outline.of(whole)
-    if outline.widths[-1] < _LEAST_LENGTH_MM:
-        raise _refusal(
-            f"the mask is only {outline.widths[-1]:.0f} mm long, so it is no human brain"
-        )
-    centre, radius = outline.crown(np.eye(3))
-    centre, half_axes = centre + radius * _CENTRE, radius * _HALF_AXES
-    box = _box_around(whole.grid, centre, _SURROUNDINGS * half_axes)
-    grid = box.grid
-    offsets = (points_of(grid) - centre).reshape(*grid.shape, 3)
-    reach = np.linalg.norm(offsets / half_axes, axis=-1)
-    around = box.crop(whole.data) & (reach < _SURROUNDINGS)
-    if np.count_nonzero(around & (reach < 1)) < _LEAST_VOXELS:
-        raise _refusal("the mask leaves out the middle of the brain")
+    if (length := outline.widths[-1]) < _LEAST_LENGTH_MM:
+        raise _refusal(f"the mask is only {length:.0f} mm long, so it is no human brain")
+    middle = _Middle(whole, *outline.crown(np.eye(3)))
+    try:
+        fluid = middle.search(chi, magnitude, r2star, _USUAL)
+    except InputError as refusal:
+        try:
+            fluid = middle.search(chi, magnitude, r2star, _WIDE)
+        except InputError:
+            raise refusal from None
+    found = turned_like(whole.with_data(middle.box.embed(fluid)), mask.grid).data
+    return replace(mask, data=np.ascontiguousarray(found), name="ventricles", notices=())
 
-    def cut(volume: Volume) -> Array:
-        return box.crop(upright(volume).data.astype(np.float32, copy=False))
 
-    brightness = None
-    if magnitude is not None:
-        values = cut(magnitude)
-        values = np.log(np.maximum(values, 1e-2 * np.median(values[around]) or 1))
-        brightness = _contrast(values, around, offsets, grid)
-    slowness = None if r2star is None else -_contrast(cut(r2star), around, offsets, grid)
-    ppm = cut(chi) - np.median(cut(chi)[around])
-    smooth_ppm = _smoothed(ppm, around, grid)
-    foreign = (smooth_ppm < _FLUID_PPM[0]) | (smooth_ppm > _FLUID_PPM[1])
-    allowed = around & (reach < 1) & ~dilated(foreign & around, grid, _AROUND_FOREIGN_MM)
-    allowed &= ~_cistern(offsets / radius)
-    nearness = np.clip(1 - reach**2, 0, None) * allowed
+class _Middle:
+    """A box around the ventricles. `offsets` are from their usual centre, in the brain's radii."""
 
-    scores = _mixtures(brightness, slowness, around)
-    for score in sorted(scores, key=lambda one: -_clarity(one, nearness, grid)):
-        fluid = _cavities(score, allowed, nearness, grid)
-        pure = _pure(fluid, ppm, grid)
-        _require_enough(pure, grid)
-        if (
-            np.median(ppm[pure]) < _MOST_FLUID_PPM
-            and _lies_like_ventricles(offsets[fluid] / radius)
-            and _has_walls(fluid, score, around, grid)
-        ):
-            break
-    else:
+    def __init__(self, mask: Volume, crown: Array, radius: float) -> None:
+        centre = crown + radius * _CENTRE
+        self.box = _box_around(mask.grid, centre, _WIDE.tissue[1] * radius * _HALF_AXES)
+        self.inside, grid = self.box.crop(mask.data), self.box.grid
+        self.offsets = ((points_of(grid) - centre) / radius).reshape(*grid.shape, 3)
+        self.reach = np.linalg.norm(self.offsets / _HALF_AXES, axis=-1)
+
+    def search(
+        self, chi: Volume, magnitude: Volume | None, r2star: Volume | None, guess: _Guess
+    ) -> Array:
+        grid, offsets, reach = self.box.grid, self.offsets, self.reach
+        around = self.inside & (reach < guess.tissue[1])
+        tissue = around & (reach >= guess.tissue[0])
+        if min(np.count_nonzero(around & (reach < 1)), tissue.sum()) < _LEAST_VOXELS:
+            raise _refusal("the mask leaves out the middle of the brain")
+
+        def contrast(values: Array) -> Array:
+            return _contrast(_smoothed(values, around, grid), around, tissue, offsets)
+
+        brightness = None
+        if magnitude is not None:
+            values = self._cut(magnitude)
+            brightness = contrast(np.log(np.maximum(values, 1e-2 * np.median(values[around]) or 1)))
+        slowness = None if r2star is None else -contrast(self._cut(r2star))
+        ppm = self._cut(chi)
+        ppm -= np.median(ppm[tissue])
+        smooth_ppm = _smoothed(ppm, around, grid)
+        foreign = around & ((smooth_ppm < _FLUID_PPM[0]) | (smooth_ppm > _FLUID_PPM[1]))
+        allowed = around & (reach < 1) & ~dilated(foreign, grid, _AROUND_FOREIGN_MM)
+        allowed &= ~_cistern(offsets)
+        nearness = np.clip(1 - reach**2, 0, None) * allowed
+
+        scores = _mixtures(brightness, slowness, tissue)
+        for score in sorted(scores, key=lambda one: -_clarity(one, nearness, grid)):
+            fluid = _cavities(score, allowed, nearness, grid)
+            pure = _pure(fluid, ppm, grid)
+            _require_enough(pure, grid)
+            if (
+                fluid.sum() * grid.voxel_volume >= guess.least_cavity_mm3
+                and np.median(ppm[pure]) < _MOST_FLUID_PPM
+                and _lies_like_ventricles(offsets[fluid])
+                and _has_walls(fluid, score, around, grid)
+            ):
+                return pure
         raise _refusal("nothing in the middle of the mask has their shape")
-    found = turned_like(whole.with_data(box.embed(pure)), mask.grid)
-    return Volume(
-        np.ascontiguousarray(found.data),
-        mask.affine,
-        b0_direction=mask.b0_direction,
-        name="ventricles",
-    )
+
+    def _cut(self, volume: Volume) -> Array:
+        return self.box.crop(upright(volume).data).astype(np.float32, copy=False)
 
 
 def _box_around(grid: Grid, centre: Array, half_axes: Array) -> Box:
@@ -120,25 +149,23 @@ def _smoothed(values: Array, around: Array, grid: Grid) -> Array:
     return np.asarray(total / np.maximum(share, 1e-3))
 
 
-def _contrast(values: Array, around: Array, offsets: Array, grid: Grid) -> Array:
-    """How far each voxel lies from the tissue's smooth trend, in the tissue's own spread."""
-    own = _smoothed(values, around, grid)[around]
-    terms, some = (
-        shading_terms(offsets[around], 2),
-        slice(None, None, 1 + len(own) // _MOST_SAMPLES),
-    )
-    trust, least = np.ones(len(own[some])), 0.002 * float(np.ptp(own)) + 1e-6
+def _contrast(values: Array, around: Array, tissue: Array, offsets: Array) -> Array:
+    """How far each voxel `around` lies from the tissue's smooth trend, in the tissue's spread."""
+    own, terms = values[around], shading_terms(offsets[around], 2)
+    some = np.flatnonzero(tissue[around])
+    some = some[:: 1 + len(some) // _MOST_SAMPLES]
+    trust, least = np.ones(len(some)), 0.002 * float(np.ptp(own)) + 1e-6
     for _ in range(8):
         trend = regress(terms[some], own[some], trust)
         misfit = own[some] - terms[some] @ trend
         sd = max(spread(misfit), least)
-        trust = 1 / (1 + (misfit / (2.5 * sd)) ** 2)
+        trust = 1 / (1 + (misfit / (_CLEAR_SDS * sd)) ** 2)
     contrast = np.zeros(around.shape, np.float32)
     contrast[around] = (own - terms @ trend) / sd
     return contrast
 
 
-def _mixtures(brightness: Array | None, slowness: Array | None, around: Array) -> list[Array]:
+def _mixtures(brightness: Array | None, slowness: Array | None, tissue: Array) -> list[Array]:
     if brightness is None:
         if slowness is None:
             raise _refusal("there is no magnitude image to find it in")
@@ -147,7 +174,7 @@ def _mixtures(brightness: Array | None, slowness: Array | None, around: Array) -
         return [brightness, -brightness]
     turns = np.radians(_MIXTURES_DEGREES, dtype=np.float32)
     mixtures = (np.cos(turn) * brightness + np.sin(turn) * slowness for turn in turns)
-    return [mixture / (spread(mixture[around]) or 1) for mixture in mixtures]
+    return [mixture / (spread(mixture[tissue]) or 1) for mixture in mixtures]
 
 
 def _clarity(score: Array, nearness: Array, grid: Grid) -> float:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import qsmkit
 from qsmkit.anatomy.ventricles import find_ventricles
@@ -47,3 +48,14 @@ def test_a_phantom_has_no_ventricles(shared_data):
     mask = image.with_data(image.data > 0.3 * np.percentile(image.data, 95))
     with pytest.raises(qsmkit.InputError, match="CSF reference"):
         find_ventricles(image.with_data(0 * image.data), mask, image)
+
+
+def test_ventricles_that_fill_the_middle_of_the_brain_are_found(head):
+    usual = find_ventricles(head.chi, head.mask, head.magnitude).data
+    wide = ndimage.distance_transform_edt(~usual, head.chi.grid.voxel_size) < 14
+    noise = np.random.default_rng(0).normal(0, 0.02, wide.shape)
+    chi = head.chi.with_data(head.chi.data * ~wide)
+    magnitude = chi.with_data(np.where(wide, 0.5, head.magnitude.data) + noise)
+    region = find_ventricles(chi, head.mask, magnitude).data
+    assert wide[region].all()
+    assert region.sum() > 0.2 * wide.sum()
