@@ -12,6 +12,8 @@ ROOT = Path(__file__).parents[1]
 NO_PANEL = (
     "qsmkit/cli/",
     "pipeline/inputs.py",
+    "pipeline/finished.py",
+    "saving/measurements.py",
     "qsmkit/cohort/",
     "qsmkit/training/",
     "QSMToolkitLib/install/",
