@@ -73,6 +73,8 @@ def run(options: argparse.Namespace) -> int:
     if options.dry_run:
         return _status(_list_scans(batch))
     rows = run_batch(batch, _say, workers=options.workers, scheduler=options.scheduler)
+    if batch.atlas is None:
+        _say(for_terminal(NO_ATLAS))
     status = _status(rows)
     print(cohort_verdict(rows))
     print(f"Open {options.out / PAGE}")
@@ -85,8 +87,7 @@ def _batch(options: argparse.Namespace) -> Batch:
         settings = chosen_settings(options, step, settings)
     times, notices = parse_echo_times(options.te, "--te") if options.te else ((), ())
     print_notices(notices)
-    if (atlas := find_atlas(options.atlas)) is None:
-        _say(for_terminal(NO_ATLAS))
+    atlas = find_atlas(options.atlas)
     return Batch(
         dataset=options.dataset.resolve(),
         out=options.out.resolve(),
