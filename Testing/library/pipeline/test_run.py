@@ -87,13 +87,19 @@ def test_a_change_repeats_only_that_step_and_those_that_depend_on_it(raw):
         "refinement",
         "background",
         "inversion",
+        "unreferenced",
         "reference",
         "search",
         "sources",
     ]
     for step, method, parameters, repeated in [
         ("reference", "median", {}, ["reference"]),
-        ("inversion", None, {"threshold": 0.1}, ["inversion", "reference", "sources"]),
+        (
+            "inversion",
+            None,
+            {"threshold": 0.1},
+            ["inversion", "unreferenced", "reference", "sources"],
+        ),
         ("background", "lbv", {}, after_mask[2:]),
         ("refinement", None, {"erosion": 3}, after_mask[1:]),
         ("field", "laplacian", {}, after_mask),
