@@ -29,7 +29,7 @@ _TISSUE_LEVEL = 1000.0
 _DAMPING = 0.05
 # The signal is halved at this many robust standard deviations of a filtered image. The floor
 # keeps the faint edges of a scan with little noise from turning black.
-_HALF_AT, _LEAST_HALF_PPM = 3.0, 0.012
+_HALF_AT, _LEAST_HALF_PPM = 3.0, 0.025
 # The field counts half where it is this many times noisier than usual.
 _NOISY = 4.0
 
