@@ -16,6 +16,7 @@ nav:
       - clinician/first-map.md
       - clinician/report.md
       - clinician/nuclei.md
+      - clinician/lesions.md
       - clinician/streaks.md
       - clinician/dicom.md
       - clinician/panels.md
@@ -35,6 +36,7 @@ nav:
           - researcher/methods/dipolelets.md
           - researcher/methods/checks.md
           - researcher/methods/nuclei.md
+          - researcher/methods/reading.md
           - researcher/methods/denoising.md
           - researcher/methods/tensors.md
           - researcher/methods/deepsti.md

@@ -232,7 +232,7 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     user.panel._apply(user.logic.inputs.settings.choose("inversion", "tkd"))
     press(user, "run")
     press(user, "addToDatabase")
-    assert "database: QSM (ppb) no. 2." in user.message
+    assert "database: QSM (ppb) no. 2, Positive sources (ppb) no. 2, Negative" in user.message
     assert "not added again: R2star" in user.message
     assert ancestors(user.logic.output("chi"))[:2] == ["QSM of Scan", "Brain (20240131)"]
 
