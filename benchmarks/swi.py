@@ -51,7 +51,7 @@ def peer_swi(scan: qsmkit.Scan, echo: int, mask: Array) -> Array:
     )
     symbol = difference_symbol(grid)
     symbol[0, 0, 0] = np.inf
-    unwrapped = RealFft(grid.shape).convolve(np.float32(curvature * mask), 1 / symbol) * mask
+    unwrapped = RealFft(grid.shape).convolve(curvature * mask, 1 / symbol) * mask
     broad, share = (ndimage.gaussian_filter(one, (4, 4, 0)) for one in (unwrapped, 1.0 * mask))
     fine = (unwrapped - broad / np.maximum(share, 1e-9)) * mask
     weight = (1 + np.tanh(1 - fine / (2.5 * np.median(fine[fine > 0])))) / 2
@@ -63,7 +63,7 @@ def _challenge_scan() -> qsmkit.Scan:
     field, magnitude = load("challenge2016", "localfield", "magnitude")
     phase = wrap(field.data * np.float32(radians_per_ppm(0.025, 3.0)))
     return qsmkit.Scan(
-        magnitude=magnitude.with_data(np.float32(magnitude.data[..., None])),
+        magnitude=magnitude.with_data(magnitude.data[..., None].astype(np.float32)),
         phase=field.with_data(phase[..., None]),
         echo_times=(0.025,),
         field_strength=3.0,

@@ -131,7 +131,7 @@ class SpotFinder:
             block = _around(seed, seed + 1, reach, signed.shape)
             base = np.median(signed[block][self._inside[block]])
             voxels = self._above(signed, block, seed, (top + base) / 2)
-            if voxels is None:
+            if not voxels.size:
                 return None
             if (np.abs(voxels - seed) < np.ceil(reach.round(3))).all():
                 break
@@ -151,19 +151,19 @@ class SpotFinder:
             base = np.median(signed[block][ring])
             if not is_final:
                 voxels = self._above(signed, block, seed, (top + base) / 2)
-            if voxels is None or top - base < _LEAST_PEAK_PPM:
+            if not voxels.size or top - base < _LEAST_PEAK_PPM:
                 return None
         taken[block] |= core
         height = np.where(inside, signed[block] - base, 0)
         return Spot(sign, block, height, core, steps, inside, self._voxel_size, self._step_size)
 
     @staticmethod
-    def _above(signed: Array, block: Block, seed: Array, level: float) -> Array | None:
-        """The indices of the seed's connected voxels above a level, unless one is higher."""
+    def _above(signed: Array, block: Block, seed: Array, level: float) -> Array:
+        """The indices of the seed's connected voxels above a level, or none if one is higher."""
         corner, top = [side.start for side in block], signed[tuple(seed)]
         parts = ndimage.label(signed[block] >= min(level, top), _TOUCHING)[0]
         own = parts == parts[tuple(seed - corner)]
-        return None if signed[block][own].max() > top else np.argwhere(own) + corner
+        return np.asarray(np.argwhere(own & (signed[block][own].max() <= top)) + corner)
 
 
 def _detail(chi: Array, inside: Array, grid: Grid, sigma_mm: float) -> Array:

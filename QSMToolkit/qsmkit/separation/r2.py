@@ -33,7 +33,7 @@ def r2_on_grid(r2: Volume, mask: Volume, usual_r2star: float, notices: list[str]
             for one in (values, known.astype(np.float32))
         )
         known = share >= 0.5
-        values = values / np.maximum(share, 0.5) * known
+        values *= known / np.maximum(share, 0.5)
         notices.append(Note("The R2 map was resampled by position onto the scan, not registered."))
 
     covered = float(known[mask.data].mean())
