@@ -95,7 +95,8 @@ def test_changing_a_step_repeats_from_there_into_the_same_nodes(mapped):
     mapped.choose("background.method", "lbv")
     assert "Press Run" in mapped.message
     run(mapped)
-    assert mapped.message == "Repeated: Background removal, Inversion, Reference."
+    repeated = "Background removal, Inversion, Reference, Positive and negative sources"
+    assert mapped.message == f"Repeated: {repeated}."
     assert (mapped.logic.output("chi"), mapped.scene.GetNumberOfNodes()) == (chi, count)
     assert np.abs(slicer.util.arrayFromVolume(chi) - before).max() > 0.01
 
