@@ -90,7 +90,7 @@ def icon(picture: Array) -> Image.Image:
 
 def thumbnail() -> Image.Image:
     """The last echo's magnitude and phase."""
-    scan = qsmkit.simulate_scan().scan
+    scan = qsmkit.simulate_scan(realistic=True).scan
     magnitude, phase = (
         np.rot90(part.data[:, :, part.data.shape[2] // 2, -1])
         for part in (scan.magnitude, scan.phase)

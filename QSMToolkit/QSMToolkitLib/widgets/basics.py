@@ -17,6 +17,7 @@ from qsmkit.core.base.notices import without_flags
 Widget = Any
 
 _KNOWN_NODE = "knownNodeID"
+_LEAST_SELECTOR_PIXELS = 90
 _TURNED_BY_WHEEL = ("QComboBox", "QAbstractSpinBox", "QSlider")
 
 
@@ -185,6 +186,7 @@ def node_selector(name: str, tooltip: str, classes: Sequence[str], none_text: st
     selector.removeEnabled = False
     selector.noneEnabled = True
     selector.noneDisplay = none_text
+    selector.setMinimumWidth(_LEAST_SELECTOR_PIXELS)  # Or a long name would widen the panel.
     selector.setMRMLScene(slicer.mrmlScene)
     return selector
 
