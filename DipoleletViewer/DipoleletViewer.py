@@ -25,7 +25,7 @@ class DipoleletViewer(ScriptedLoadableModule):
         parent.helpText = _(
             "Shows what causes the streaks in a susceptibility map, and removes them. "
             "Choose a local field and its mask, press <b>Show bands</b>, check the "
-            "ticks in the table of streak sources, and press <b>Remove streaks</b>. To "
+            "ticks in the list of spots, and press <b>Update map</b>. To "
             "try it, press <b>Load example</b>."
         )
         parent.acknowledgementText = _(

@@ -21,7 +21,7 @@ class QSMToolkit(ScriptedLoadableModule):
         parent.contributors = ["QSM Toolkit developers"]
         parent.helpText = _(
             "Makes a susceptibility map from a gradient-echo scan. Choose the scan's "
-            "folder, or press <b>Load example</b>, and press <b>Run</b>. The report "
+            "folder, or press <b>Load example</b>, and press <b>Create map</b>. The verdict "
             "says whether to trust the map. It is for research, and is not a medical "
             "device."
         )

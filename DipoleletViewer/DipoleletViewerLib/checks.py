@@ -12,8 +12,6 @@ from QSMToolkitLib.scene.examples import example_field
 
 def bands_sum_to_the_field() -> None:
     with rehearsing("DipoleletViewer") as user:
-        for section in ("Scan", "Bands"):
-            user.expand(section)
         user.press("loadExample")
         viewer = user.panel.logic
         user.press("thumbnail.1.1")
@@ -28,7 +26,6 @@ def bands_sum_to_the_field() -> None:
 
 def panel_removes_the_streaks() -> None:
     with rehearsing("DipoleletViewer") as user:
-        user.expand("Scan")
         user.press("loadExample")
         user.press("reconstruct")
         example, store = example_field(slicer.mrmlScene), user.panel.logic.store

@@ -22,7 +22,6 @@ def fit_finds_a_decay() -> None:
 def panel_denoises_the_example() -> None:
     with rehearsing("MPPCADenoise") as user:
         logic = user.panel.logic
-        user.expand("Scan")
         user.press("loadExample")
         expect(logic.is_previewing, "there is no preview")
         user.press("run")

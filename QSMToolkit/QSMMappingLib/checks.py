@@ -47,7 +47,6 @@ def division_inverts_a_field() -> None:
 
 def panel_maps_the_example() -> None:
     with rehearsing("QSMToolkit") as user:
-        user.expand("Scan")
         user.press("loadExample")
         user.press("run")
         _expect_true_map(user)

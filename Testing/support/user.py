@@ -1,6 +1,7 @@
 """Works the window with mouse and keyboard, and looks at the screen."""
 
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -86,6 +87,12 @@ class User:
         assert index >= 0, text
         box.setCurrentIndex(index)
 
+    def pick(self, name, text):
+        """For a box that heeds only a user's choice."""
+        self.choose(name, text)
+        self.find(name).activated.emit(self.find(name).currentIndex())
+        self.settle()
+
     def type_into(self, name, text):
         self.find(name).selectAll()
         QTest.keyClicks(self.find(name), text)
@@ -108,8 +115,33 @@ class User:
     def press(self, key):
         QTest.keyClick(QApplication.focusWidget() or self.window, getattr(Qt.Key, f"Key_{key}"))
 
-    def click_cell(self, row, column):
-        table = self.find("sources")
+    @contextmanager
+    def answering(self, button):
+        """Press this button in each question that comes up, and list the questions."""
+        questions, timer = [], QTimer(interval=10)
+
+        def answer():
+            if box := QApplication.activeModalWidget():
+                questions.append(box.text())
+                QTest.mouseClick(box.findChild(QWidget, button), LEFT)
+
+        timer.timeout.connect(answer)
+        timer.start()
+        yield questions
+        timer.stop()
+
+    def click_in_view(self, view):
+        """Click a little beside a view's middle, and return that position."""
+        canvas = self.window.views[view].canvas
+        point = QPoint(canvas.width() // 2 + 9, canvas.height() // 2 - 14)
+        QTest.mouseMove(canvas, point - QPoint(2, 2))
+        QTest.mouseMove(canvas, point)
+        QTest.mouseClick(canvas, LEFT, pos=point)
+        self.settle()
+        return (self.geometry(view) @ [point.x(), canvas.height() - 1 - point.y(), 0, 1])[:3]
+
+    def click_cell(self, row, column, name="sources"):
+        table = self.find(name)
         table.scrollToItem(table.item(row, column))
         cell = table.visualItemRect(table.item(row, column))
         QTest.mouseClick(table.viewport(), LEFT, pos=QPoint(cell.left() + 10, cell.center().y()))

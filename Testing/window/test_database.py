@@ -190,7 +190,11 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     press(user, "run")
     user.answer("saveResults", tmp_path / "saved")
     chi = user.logic.output("chi")
-    assert ancestors(chi) == ["QSM of Scan", "Brain (20240131)", "Simulated <b>Baker (<B>BAKER)"]
+    assert ancestors(chi) == [
+        "QSM of Multi-echo GRE",
+        "Brain (20240131)",
+        "Simulated <b>Baker (<B>BAKER)",
+    ]
     assert ancestors(user.logic.result.table("regions")) == ancestors(chi)
 
     assert main(["run", str(patients / "Baker"), "--out", str(tmp_path / "run")]) == 0
@@ -229,12 +233,12 @@ def test_a_patients_scan_is_mapped_filed_and_added(database, user, patients, tmp
     assert "edited" in user.message
     assert len(database.headers) == count
 
-    user.panel._apply(user.logic.inputs.settings.choose("inversion", "tkd"))
+    user.panel._try(user.logic.inputs.settings.choose("inversion", "tkd"))
     press(user, "run")
     press(user, "addToDatabase")
     assert "database: QSM (ppb) no. 2, Positive sources (ppb) no. 2, Negative" in user.message
     assert "not added again: R2star" in user.message
-    assert ancestors(user.logic.output("chi"))[:2] == ["QSM of Scan", "Brain (20240131)"]
+    assert ancestors(user.logic.output("chi"))[:2] == ["QSM of Multi-echo GRE", "Brain (20240131)"]
 
     user.find("scanFieldStrength").setValue(7)
     choose(user, "Abel")
@@ -264,7 +268,7 @@ def test_loading_another_patient_drops_the_run_and_the_mask(database, user, pati
     mask = nodes.new_volume_node(user.scene, "Own", nodes.LABEL_MAP)
     volume = nodes.volume_from_node(preview)
     nodes.fill_node(mask, volume.with_data(volume.data > 500))
-    user.panel._regions.selectors[0].setCurrentNodeID(mask.GetID())
+    user.panel._steps.selectors[0].setCurrentNodeID(mask.GetID())
     assert user.logic.inputs.mask is mask
     user.click("run")
     user.panel.open_from_database(second, None)

@@ -26,7 +26,6 @@ def test_the_sample_is_the_example_and_is_made_once(user, tmp_path):
     assert scan_nodes(user.scene) == [example.magnitude, example.phase]
 
     volumes = user.snapshot()[1]
-    user.expand("Scan")
     user.click("loadExample")
     user.settle()
     assert user.snapshot()[1] == volumes

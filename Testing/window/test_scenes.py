@@ -23,6 +23,7 @@ def test_a_saved_scene_reopens_with_its_bands_settings_and_ticks(user, head, tmp
     user.window.open_files(paths)
     user.settle()
     user.expand("Band borders")
+    user.expand("Bands")
     user.choose("bands.transition", "bump")
     user.click_cell(1, 0)
     for control in ("thumbnail.1.1", "lock", "blend"):
@@ -81,8 +82,8 @@ def test_a_scene_of_format_version_1_keeps_its_run_sweep_comparison_and_denoisin
     assert user.message == ""
     assert denoising.logic.is_current
     assert denoising.logic.inputs.settings["denoise"].settings.strength == 0.8
-    assert (user.find("noise").value(), user.find("echoTime").text()) == (0.02, "12 ms")
-    assert user.find("show.t2star").isEnabled()
+    assert (user.find("noise").value(), user.find("echo.value").value()) == (0.02, 12)
+    assert user.find("shown").findText("T2*") >= 0
     assert len(denoising.cursor.decay.series[0].y) == 3
 
 

@@ -46,6 +46,7 @@ def test_the_screen_shows_the_bands_values_on_a_symmetric_scale(opened, head):
 
 
 def test_sliders_and_arrows_scrub_without_an_fft_or_moving_the_views(opened, monkeypatch):
+    opened.expand("Bands")
     opened.scroll("Green")
     opened.slice_node("Green").SetFieldOfView(100, 90, 1)
     geometry, first = opened.geometry("Green"), opened.pixels("Green")
@@ -81,6 +82,7 @@ def test_a_slice_view_keeps_its_arrow_keys(opened):
 
 
 def test_locking_keeps_one_colour_scale(opened):
+    opened.expand("Bands")
     first = window_of(opened.shown())
     opened.click("lock")
     opened.click("thumbnail.0.2")
@@ -90,6 +92,7 @@ def test_locking_keeps_one_colour_scale(opened):
 
 
 def test_blending_puts_the_band_in_colour_over_the_magnitude(opened):
+    opened.expand("Bands")
     opened.click("outline")
     grey = opened.pixels("Red")
     opened.click("blend")

@@ -7,6 +7,8 @@ from PySide6.QtTest import QTest
 
 import qsmkit
 from qsmkit import metrics
+from qsmkit.core.base.notices import without_flags
+from qsmkit.dipolelets.wording import PLAIN_VERDICTS
 from QSMToolkitLib.scene import nodes
 
 VIEWS = ("Red", "Green", "Yellow")
@@ -34,17 +36,18 @@ def assert_next_run_works(user):
     user.type_into("inversion.auto.max_iterations", "10")
     user.click("reconstruct")
     user.settle()
-    assert user.shown("Red+").GetName().startswith("QSM after")
+    assert user.shown("Red+").GetName().startswith("field: After (")
 
 
 def test_the_table_lists_the_sources_and_a_click_jumps_there(opened, head):
     expected = qsmkit.find_sources(qsmkit.prepare_field(head.field, head.mask)).sources
     table = opened.find("sources")
     rows = range(table.rowCount())
-    assert [table.item(row, 1).text() for row in rows] == [source.verdict for source in expected]
+    kinds = [table.item(row, 1).text().rpartition(",")[0] for row in rows]
+    assert kinds == [PLAIN_VERDICTS[source.verdict] for source in expected]
     ticks = [table.item(row, 0).checkState() == Qt.CheckState.Checked for row in rows]
     assert ticks == [source.is_error for source in expected]
-    opened.click_cell(2, 2)
+    opened.click_cell(2, 1)
     position = opened.logic.state.sources[2].position
     np.testing.assert_allclose(position, expected[2].position, atol=2.6)
     assert [depth_of(opened, view, position) for view in VIEWS] == pytest.approx([0] * 3, abs=1e-4)
@@ -65,7 +68,7 @@ def test_a_click_follows_the_fields_transform(opened):
         node.SetAndObserveTransformNodeID(transform.GetID())
     opened.click("showBands")
     opened.settle()
-    opened.click_cell(1, 2)
+    opened.click_cell(1, 1)
     moved = opened.logic.state.sources[1].position + matrix[:3, 3]
     assert [depth_of(opened, view, moved) for view in VIEWS] == pytest.approx([0] * 3, abs=1e-4)
     assert opened.shown().GetParentTransformNode() is transform
@@ -73,6 +76,7 @@ def test_a_click_follows_the_fields_transform(opened):
 
 
 def test_one_button_shows_before_and_after_in_linked_views(opened, head):
+    opened.expand("Advanced")
     opened.click("outline")
     opened.click("reconstruct")
     opened.settle()
@@ -104,6 +108,7 @@ def test_a_tick_overrides_the_verdict_and_outlasts_a_new_search(opened):
     opened.click_cell(0, 0)
     assert outline_pixels(0) < red
     assert outline_pixels(1) > green
+    opened.expand("Advanced")
     opened.click("search")
     opened.settle()
     assert opened.logic.state.sources[0].is_error
@@ -206,6 +211,16 @@ def test_bad_input_gives_the_librarys_message_and_an_unchanged_scene(opened, hea
     before = opened.snapshot()
     opened.click("showBands")
     opened.settle()
-    assert opened.message == str(refusal.value)
+    assert opened.message == without_flags(str(refusal.value))
     assert opened.find("message").textFormat() == Qt.TextFormat.PlainText
     assert opened.snapshot() == before
+
+
+def test_the_map_of_a_field_without_a_result_is_saved_as_a_file(opened, tmp_path):
+    opened.click("reconstruct")
+    opened.settle()
+    assert opened.panel.unsaved
+    assert not opened.find("useMap").isVisible()
+    opened.answer("saveMap", tmp_path / "chi.nii.gz")
+    assert np.array_equal(qsmkit.read_volume(tmp_path / "chi.nii.gz").data, chi(opened, "After"))
+    assert not opened.panel.unsaved

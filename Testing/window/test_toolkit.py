@@ -18,6 +18,8 @@ from QSMToolkitLib.scene import nodes
 from support import dicom_files
 from support.scan_files import Truth
 
+TKD = qsmkit.RunSettings().choose("inversion", "tkd")["inversion"].method.label
+
 
 @pytest.fixture
 def module():
@@ -64,7 +66,7 @@ def test_a_folder_is_described_and_one_click_maps_it(user, raw_folder, raw_maps)
     user.type_into("folder", str(raw_folder))
     user.settle()
     assert "Echo times: 4, 10, 16, 22, 28 ms" in user.find("found").text()
-    assert not slicer.util.getNodesByClass("vtkMRMLVolumeNode")
+    assert user.shown().GetName() == f"{raw_folder.name}: first echo"
     run(user)
     assert np.abs(result(user, "chi", raw_maps.chi) - raw_maps.chi.data).max() < 1e-3
     assert user.shown() is user.logic.output("chi")
@@ -75,8 +77,7 @@ def test_a_folder_is_described_and_one_click_maps_it(user, raw_folder, raw_maps)
         assert nodes.provenance(node)["method"]
         if output.unit:
             assert node.GetVoxelValueUnits().GetCodeMeaning() == output.unit
-    user.expand("Total field")
-    user.click("show.totalfield")
+    user.pick("shownMap", "Total field")
     assert user.shown().GetName() == f"{raw_folder.name}: Total field"
     assert user.pixels("Green").std() > 10
 
@@ -93,7 +94,7 @@ def test_changing_a_step_repeats_from_there_into_the_same_nodes(mapped):
     count, chi = mapped.scene.GetNumberOfNodes(), mapped.logic.output("chi")
     before = slicer.util.arrayFromVolume(chi).copy()
     mapped.choose("background.method", "lbv")
-    assert "Press Run" in mapped.message
+    assert "Press Create map" in mapped.find("verdict").text()
     run(mapped)
     repeated = "Background removal, Inversion, Reference, Positive and negative sources"
     assert mapped.message == f"Repeated: {repeated}."
@@ -114,7 +115,7 @@ def test_a_folder_with_two_scans_offers_both_and_keeps_both_results(user, raw_fo
         run(user)
         maps.append(user.logic.output("chi"))
     assert [node.GetName() for node in maps] == [
-        f"{tmp_path.name}: Susceptibility (tkd){n}" for n in ("", "_1")
+        f"{tmp_path.name} scan {n}: Susceptibility ({TKD})" for n in (1, 2)
     ]
 
 
@@ -171,11 +172,10 @@ def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path
     assert np.array_equal(result(user, "brainmask", raw.mask), raw.mask.data)
     chi, mask = (result(user, role, raw.mask) for role in ("chi", "mask"))
     assert abs(chi[lesion].mean()) < 1e-5
-    rows = {row.name: row for row in user.logic.statistics()}
+    rows = {row.name: row for row in user.logic.result.summary.tables["regions"]}
     for name, part in parts.items():
         assert rows[name].mean == pytest.approx(chi[part & (mask > 0)].mean(), abs=1e-5)
     assert user.find("statistics").rowCount() == 4
-    user.expand("Region statistics")
     user.answer("saveRegions", tmp_path / "regions.csv")
     assert f"'=one,{lesion.sum()}," in (tmp_path / "regions.csv").read_text()
 
@@ -214,6 +214,7 @@ def test_saved_results_and_settings_serve_the_command_line(mapped, tmp_path, mon
     mapped.choose("inversion.method", "tkd")
     run(mapped)
     mapped.answer("saveResults", tmp_path / "out")
+    mapped.expand("Steps")
     mapped.answer("saveSettings", tmp_path / "settings.json")
     assert (
         main(["run", "--repeat", f"{tmp_path}/out/provenance.json", "--out", f"{tmp_path}/again"])
@@ -239,7 +240,8 @@ def test_saving_a_dicom_scan_names_its_series_and_what_it_replaced(user, tmp_pat
     user.answer("browse", tmp_path / "scan")
     user.choose("inversion.method", "tkd")
     run(user)
-    user.answer("saveResults", out)
+    with user.answering("discard"):
+        user.answer("saveResults", out)
     assert f"for viewers and PACS are in {out / 'pacs'}, with χ in ppb" in user.message
     assert "Warning: Earlier results of another scan were replaced" in user.message
     assert len(list(out.glob("pacs/chi_*.dcm"))) == scan.phase.data.shape[2]
@@ -271,7 +273,7 @@ def test_a_saved_scene_reopens_with_its_inputs_report_and_table(mapped, raw, tmp
         logic.result.summary.verdict,
         logic.report(),
     )
-    means = [row.mean for row in logic.statistics()]
+    means = [row.mean for row in logic.result.summary.tables["regions"]]
     mapped.window.session.save_scene(tmp_path / "scene.mrb")
     mapped.start_afresh()
     assert mapped.find("folder").text() == ""
@@ -283,7 +285,9 @@ def test_a_saved_scene_reopens_with_its_inputs_report_and_table(mapped, raw, tmp
         logic.result.summary.verdict,
         logic.report(),
     ) == before
-    assert [row.mean for row in logic.statistics()] == pytest.approx(means, abs=1e-5)
+    assert [row.mean for row in logic.result.summary.tables["regions"]] == pytest.approx(
+        means, abs=1e-5
+    )
     assert mapped.find("statistics").rowCount() == 3
     assert mapped.find("field.method").currentData() == "laplacian"
     chi = logic.output("chi")

@@ -4,7 +4,11 @@ import slicer.util
 
 import qsmkit
 from qsmkit.core.space.orientation import turned_like
+from qsmkit.inversion.reconstruction import inversion_methods
 from QSMToolkitLib.scene import nodes
+
+TITLES = {name: method.label for name, method in inversion_methods().items()}
+NAMES = [TITLES["tkd"], TITLES["tv"], TITLES["auto"], "chi"]
 
 
 @pytest.fixture
@@ -52,9 +56,10 @@ def test_tuning_after_a_run_starts_from_the_runs_map(user, raw_folder, raw_maps)
     user.answer("browse", raw_folder)
     press(user, "run")
     user.expand("Tune")
-    assert user.find("reading0").text().startswith("auto: ")
+    assert user.find("dial0.title").text().endswith("(auto)")
+    assert user.find("dial0.value").value() > 0
     press(user, "solve")
-    assert user.shown().GetName() == "Tuned map"
+    assert user.shown().GetName().startswith(f"{raw_folder.name}: Tuned map (")
     assert np.abs(on_view(user, raw_maps.chi) - raw_maps.chi.data).max() < 1e-3
 
 
@@ -120,7 +125,7 @@ def test_a_sweep_is_scrubbed_marked_saved_and_taken_over(tuning, head, tmp_path)
     press(tuning, "keep")
     assert (
         tuning.find("map0").findChild(type(tuning.find("compareView"))).currentText()
-        == "tv, regularization 1e-05"
+        == f"{TITLES['tv']}, regularization 1e-05"
     )
 
 
@@ -134,7 +139,7 @@ def test_maps_are_compared_in_linked_rows_with_their_figures(tuning, head):
     tuning.choose("truth", "chi")
     press(tuning, "compareMaps")
     views = ("Green", "Green+", "Green3", "Green4")
-    assert [tuning.shown(view).GetName() for view in views] == ["tkd", "tv", "auto", "chi"]
+    assert [tuning.shown(view).GetName() for view in views] == NAMES
     maps = [on_view(tuning, head.chi, view).copy() for view in views]
     scores = [qsmkit.nrmse(chi, head.chi.data, head.mask.data) for chi in maps[:3]]
     assert list(map(float, cells(tuning.find("figures"))["NRMSE (%)"])) == pytest.approx(
@@ -147,13 +152,16 @@ def test_maps_are_compared_in_linked_rows_with_their_figures(tuning, head):
     tuning.settle()
     assert {tuning.shown(view).GetDisplayNode().GetWindow() for view in views} == {1}
     assert len({round(tuning.slice_node(view).GetSliceOffset(), 3) for view in views}) == 1
-    assert [one.name for one in tuning.panel.compare.plot.series] == ["tkd", "tv", "auto", "chi"]
+    assert [one.name for one in tuning.panel.compare.plot.series] == NAMES
 
     tuning.choose("compareView", "Differences")
     tuning.settle()
     difference = (on_view(tuning, head.chi, "Green+") - (maps[1] - maps[3]))[head.mask.data > 0]
     assert np.ptp(difference) < 1e-5
-    for view, name in (("Data residuals", "auto residual"), ("k-space", "auto k-space")):
+    for view, name in (
+        ("Data residuals", f"{NAMES[2]} residual"),
+        ("k-space", f"{NAMES[2]} k-space"),
+    ):
         tuning.choose("compareView", view)
         tuning.settle()
         assert tuning.shown("Green3").GetName() == name
@@ -187,8 +195,8 @@ def test_the_profile_follows_the_slices_or_a_line_and_another_grid_is_reported(t
 
 def test_without_a_field_or_a_map_the_buttons_say_what_is_missing(user):
     for section, name, words in [
-        ("Tune", "solve", "Press Run"),
-        ("Sweep", "sweep", "Press Run"),
+        ("Tune", "solve", "Press Create map"),
+        ("Sweep", "sweep", "Press Create map"),
         ("Compare", "keep", "no finished map"),
         ("Compare", "compareMaps", "no map is chosen"),
     ]:

@@ -19,7 +19,7 @@ from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.widgets.basics import Widget, named
 from QSMToolkitLib.widgets.pictures import grey_pixmap
 
-_GRID_PIXELS, _LARGEST_PIXELS = 330, 64
+_GRID_PIXELS, _LARGEST_PIXELS = 330, 44
 _BAND_TIP = _("Click to show this band. The figure is its share of the signal's energy.")
 _WINDOW_TIP = _(
     "The part of k-space that this band holds, in white, with B0 pointing up. The X is "

@@ -12,11 +12,11 @@ from DipoleletViewerLib.scene.state import SUSCEPTIBILITY, Inputs
 from QSMToolkitLib.scene.nodes import LABEL_MAP, SCALAR_VOLUME
 from QSMToolkitLib.widgets.basics import (
     example_button,
+    form,
     named,
     node_selector,
     number_box,
     row,
-    section,
     select,
     silenced,
     when_chosen,
@@ -31,10 +31,16 @@ _CONTENTS = {
 
 
 class InputSection:
+    """`accessories` are the inputs that are seldom needed, for the panel to tuck away."""
+
     def __init__(
-        self, parent_layout: Any, on_change: Callable[[], object], on_example: Callable[[], object]
+        self,
+        parent_layout: Any,
+        on_change: Callable[[], object],
+        on_example: Callable[[], object],
+        show_bands: Any,
     ) -> None:
-        _unused, layout = section(_("Scan"), parent_layout, name="Scan")
+        _unused, layout = form(parent_layout)
         self._field = node_selector(
             "field",
             _("A local field (tissue phase) with its background removed, or a finished QSM map."),
@@ -45,30 +51,29 @@ class InputSection:
             "mask",
             _("The brain. Without a mask, every voxel that is not zero counts."),
             [LABEL_MAP, SCALAR_VOLUME],
-            _("None"),
+            _("No mask"),
         )
         self._magnitude = node_selector(
             "magnitude",
             _("Optional. It is shown under the bands, and makes dark, noisy voxels count less."),
             [SCALAR_VOLUME],
-            _("None"),
+            _("No magnitude"),
         )
         self._content = named(qt.QComboBox(), "content", _("What the volume's numbers mean."))
         self._content.addItems(list(_CONTENTS.values()))
         self._field_strength = number_box(
             "fieldStrength",
-            _("Field strength. Needed for Hz, radians and fansi-tv."),
+            _("Field strength. Needed for Hz, radians and FANSI."),
             30,
             " T",
             _("B0"),
         )
         self._echo_time = number_box(
-            "echoTime", _("Echo time. Needed for radians and fansi-tv."), 999, " ms", "TE"
+            "echoTime", _("Echo time. Needed for radians and FANSI."), 999, " ms", "TE"
         )
-        layout.addRow(_("Volume"), row(self._field, example_button(on_example)))
-        layout.addRow(_("It holds"), row(self._content, self._field_strength, self._echo_time))
-        layout.addRow(_("Brain mask"), self._mask)
-        layout.addRow(_("Magnitude"), self._magnitude)
+        layout.addRow(row(self._field, example_button(on_example)))
+        layout.addRow(row(self._content, self._mask, show_bands))
+        self.accessories = row(self._magnitude, self._field_strength, self._echo_time)
 
         self.selectors = (self._field, self._mask, self._magnitude)
         for selector in self.selectors:

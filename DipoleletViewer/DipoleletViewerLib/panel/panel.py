@@ -22,13 +22,17 @@ from DipoleletViewerLib.scene.streaks import StreakLogic
 from qsmkit import BandSettings, SourceSettings
 from qsmkit.inversion.reconstruction import inversion_methods
 from qsmkit.worker.exchange import Parcel
+from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.examples import example_field
 from QSMToolkitLib.scene.nodes import SCALAR_VOLUME, Node
-from QSMToolkitLib.widgets.basics import button, row, section, single_shot_timer
+from QSMToolkitLib.widgets import basics, dialogs
+from QSMToolkitLib.widgets.basics import button, named, row, section, single_shot_timer
 from QSMToolkitLib.widgets.forms import MethodForm
 from QSMToolkitLib.widgets.panel import Panel
 
 _PAUSE_IN_DRAG_MS = 300
+_TOOLKIT = "QSMToolkit"
+_OUTDATED = _("The map was made before your last change. Press Update map.")
 
 
 class ViewerPanel(Panel):
@@ -37,32 +41,45 @@ class ViewerPanel(Panel):
     def __init__(self, layout: Any, logic: ViewerLogic) -> None:
         super().__init__(logic)
         self.streaks = StreakLogic(logic)
-        self._inputs = InputSection(layout, self._on_inputs, self.load_example)
+        layout = self._framed(layout)
+        layout.setSpacing(basics.TIGHT_PIXELS)
         self._open = button(
             _("Show bands"),
             "showBands",
             _("Split the volume into bands, and look for the spots that cause streaks."),
             self.show_bands,
         )
-        self._reconstruct = button(
-            _("Remove streaks"),
-            "reconstruct",
-            _("Make a QSM map without the ticked spots, and show it under the map with them."),
-            self.reconstruct,
+        self._inputs = InputSection(layout, self._on_inputs, self.load_example, self._open)
+        gallery = basics.column()
+        layout.addWidget(gallery)
+        self._sources = SourceSection(layout, logic, self.streaks, self.search, self._act)
+        tooltip = _("Make a map without the ticked spots, and show it under the map with them.")
+        self._reconstruct = named(
+            basics.main_button(_("Update map"), tooltip, self.reconstruct), "reconstruct", tooltip
         )
         self._compare = button(
             _("Before / after"), "compare", _("Show the last two maps again."), self._show_maps
         )
-        layout.addWidget(row(self._open, self._reconstruct, self._compare))
-        layout.addWidget(self.jobs.widget)
-        self._scrubber = ScrubSection(layout, logic, self._act)
+        self._use = button(
+            _("Use this map"),
+            "useMap",
+            _("Make it the result that QSM Toolkit measures, reports and saves."),
+            self._use_map,
+        )
+        self._save = button(_("Save map..."), "saveMap", _("As a NIfTI file."), self._save_map)
+        layout.addWidget(row(self._reconstruct, self._compare, self._use, self._save))
+        self._details, details = section(
+            _("Magnitude, B0 and echo time"), layout, collapsed=True, name="Accessories"
+        )
+        details.addRow(self._inputs.accessories)
+        self._scrubber = ScrubSection(gallery.layout(), layout, logic, self._act)
         self._borders = BorderSection(layout, logic, self._on_band_settings)
         self._companions = CompanionSection(layout, self._on_companions)
-        self._sources = SourceSection(layout, logic, self.streaks, self.search)
         self._advanced, advanced = section(_("Advanced"), layout, collapsed=True, name="Advanced")
         self._method = MethodForm(
             inversion_methods(), "inversion", self._on_method, omit=SourceSettings.parameters()
         )
+        advanced.addRow(self._sources.details)
         advanced.addRow(self._sources.settings.widget)
         advanced.addRow(self._method.widget)
         layout.addStretch(1)
@@ -99,6 +116,7 @@ class ViewerPanel(Panel):
     def show_bands(self) -> None:
         with self.jobs.reporting_errors():
             self.logic.open(self._inputs.inputs())
+            self._method.set_values(self.logic.state.method, self.logic.state.parameters)
             self.jobs.say(*self.logic.state.notices)
             self.streaks.show_outlines()
             self._refresh()
@@ -132,6 +150,7 @@ class ViewerPanel(Panel):
 
     def _on_maps(self, request: Parcel, result: Parcel) -> None:
         self.streaks.take_maps(request, result)
+        self.unsaved = _("The map without streaks") * (self.logic.result is None)
         self._show_maps()
         summary = (
             _("Upper row: with all data. Lower row: without the ticked spots.")
@@ -142,12 +161,26 @@ class ViewerPanel(Panel):
         self._refresh()
 
     def _show_maps(self) -> None:
-        if not self.streaks.has_maps:  # They were deleted from the scene.
+        if self.streaks.after is None:  # The maps were deleted from the scene.
             self._enable_controls()
             return
         if self.logic.views.rows != 2:
             self._fit_timer.start()  # The views get their new sizes only after this returns.
         self.streaks.compare()
+
+    def _use_map(self) -> None:
+        slicer.util.selectModule(_TOOLKIT)
+        slicer.util.getModuleWidget(_TOOLKIT).panel.adopt(self.streaks.after)
+
+    def _save_map(self) -> None:
+        def on_saved(_answer: Parcel) -> None:
+            self.unsaved = ""
+            self.jobs.say(_("Saved {path}.").format(path=path))
+
+        if path := dialogs.ask_new_file(self._save, _("Save the map"), "chi.nii.gz"):
+            with self.jobs.reporting_errors():
+                chi = nodes.reversed_axes(nodes.volume_from_node(self.streaks.after))
+                self.jobs.run("save-map", Parcel({"out": path}, {"chi": chi}), on_saved)
 
     def _act(self, change: Callable[[], object]) -> None:
         with self.jobs.reporting_errors():
@@ -157,6 +190,8 @@ class ViewerPanel(Panel):
     def _on_inputs(self) -> None:
         if self._is_unsettled:
             return
+        if self._inputs.inputs().content in ("hz", "rad"):  # These need B0.
+            self._details.collapsed = False
         if self._is_current():
             self.logic.set_accessories(self._inputs.inputs())
         self._refresh()
@@ -172,6 +207,7 @@ class ViewerPanel(Panel):
 
     def _on_method(self) -> None:
         self.logic.update(method=self._method.method, parameters=self._method.values())
+        self._enable_controls()
 
     def _on_band_settings(self, settings: BandSettings) -> None:
         with self.jobs.reporting_errors():
@@ -213,7 +249,22 @@ class ViewerPanel(Panel):
         self._companions.box.enabled = current
         self._sources.box.enabled = self._advanced.enabled = is_field and idle
         self._reconstruct.enabled = is_field and idle
-        self._compare.enabled = current and self.streaks.has_maps
+        self._scrubber.gallery.widget.enabled = self._compare.enabled = current
+        with self.jobs.reporting_errors():
+            after, result = self.streaks.after, self.logic.result
+            self._compare.enabled &= after is not None
+            self._use.visible, self._save.visible = result is not None, result is None
+            self._use.enabled = self._save.enabled = self._compare.enabled and idle
+            if self.streaks.hide_outdated() and idle and not self.jobs.error:
+                self.jobs.say(_OUTDATED)
+            elif self.jobs.message == _OUTDATED:
+                self.jobs.say()
+        field = self.logic.inputs.field
+        self._name_scan(field.GetName() if field and current else _("No field is open"))
+
+    def _stop(self) -> None:
+        super()._stop()
+        self._sources.picker.stop()
 
     def _restore(self) -> None:
         if not self.jobs.error:

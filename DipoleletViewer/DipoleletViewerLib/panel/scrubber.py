@@ -21,9 +21,13 @@ _USERS_OF_ARROWS = ("QAbstractSpinBox", "QComboBox", "QAbstractScrollArea", "QLi
 
 
 class ScrubSection:
-    def __init__(self, parent_layout: Any, logic: ViewerLogic, act: Act) -> None:
+    def __init__(
+        self, gallery_layout: Any, parent_layout: Any, logic: ViewerLogic, act: Act
+    ) -> None:
         self._logic, self._act = logic, act
-        self.box, self.layout = section(_("Bands"), parent_layout, name="Bands")
+        self.box, self.layout = section(
+            _("Band display"), parent_layout, collapsed=True, name="Bands"
+        )
         self.gallery = Gallery(logic, self._show)
         self._scale = slider(
             "scale", _("From fine to large structures (left and right arrow keys).")
@@ -47,7 +51,7 @@ class ScrubSection:
         )
         self._opacity = slider("opacity", _("How strongly the band covers the magnitude."))
         self._opacity.maximum = 100
-        self.layout.addRow(self.gallery.widget)
+        gallery_layout.addWidget(self.gallery.widget)
         self.layout.addRow(_("Detail size"), self._scale)
         self.layout.addRow(_("Reliability"), self._angle)
         self.layout.addRow(self._lock)
@@ -86,7 +90,7 @@ class ScrubSection:
             shortcut.enabled = are_free
 
     def _shortcut(self, key: str, scales: int, angles: int) -> Any:
-        shortcut = qt.QShortcut(qt.QKeySequence(key), self.box)
+        shortcut = qt.QShortcut(qt.QKeySequence(key), self.gallery.widget)
         shortcut.activated.connect(lambda: self._step(scales, angles))
         return shortcut
 

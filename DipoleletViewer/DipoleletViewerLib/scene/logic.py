@@ -9,13 +9,14 @@ from typing import Any
 from DipoleletViewerLib.scene.bands import BandNodes
 from DipoleletViewerLib.scene.companions import Companions
 from DipoleletViewerLib.scene.state import STATE_VERSION, SUSCEPTIBILITY, Inputs, ViewerState
-from qsmkit import BandSettings, InputError, LocalField, prepare_field
+from qsmkit import BandSettings, InputError, LocalField, SourceSettings, prepare_field
 from qsmkit.core.machine.memory import require_memory
 from qsmkit.core.mri.localfield import usable_voxels
 from qsmkit.dipolelets.windows import Band
 from qsmkit.report.sections import extent_of
 from QSMToolkitLib.scene import display, nodes
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.results import StoredResult
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 from QSMToolkitLib.scene.windows import SharedWindow
@@ -67,7 +68,17 @@ class ViewerLogic:
         return self.state.generation > 0 and self.store.reference("Field") is not None
 
     def prepared(self) -> LocalField:
-        return _prepare(self.inputs)
+        """A result's field is weighted by its noise, so that its map is that of a run."""
+        scan, noise = _prepare(self.inputs), self.result and self.result.node("noise")
+        return replace(scan, noise=nodes.volume_from_node(noise)) if noise else scan
+
+    @property
+    def result(self) -> StoredResult | None:
+        """The result whose local field and final mask are open, if they are one's."""
+        inputs = self.inputs
+        result = StoredResult.holding(inputs.field) if inputs.content == "ppm" else None
+        names = result and (result.name_of(inputs.field), result.name_of(inputs.mask))
+        return result if names == ("localfield", "mask") else None
 
     def open(self, inputs: Inputs) -> None:
         """Take these inputs and show a band. Bad input raises before the scene is touched."""
@@ -91,6 +102,14 @@ class ViewerLogic:
             extent=extent_of(scan.mask).tolist(),
             notices=scan.notices,
         )
+        if (result := self.result) is not None:
+            choice = result.summary.settings["inversion"].to_dict()
+            own = {
+                k: v
+                for k, v in choice["parameters"].items()
+                if k not in SourceSettings.parameters()
+            }
+            self.update(method=choice["method"], parameters=own)
         self.show_band(self.state.band)
         if is_new:
             self.views.fit()

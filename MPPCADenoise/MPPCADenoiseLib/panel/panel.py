@@ -232,7 +232,7 @@ class DenoisePanel(Panel):
         self._hand.enabled = logic.is_current and logic.series("phase_after") is not None
         self._echo.widget.enabled = bool(self._echo_times)
         self._offer_echoes(self._echo.index)
-        self._name_scan(logic.inputs.scan_name or _("No scan is chosen"))
+        self._name_scan(logic.inputs.source.name or _("No scan is chosen"))
         self._show_status()
 
     def _offer_echoes(self, chosen: int) -> None:

@@ -128,7 +128,7 @@ class DenoiseLogic:
             node = self.store.output_node(
                 f"Preview {role}", nodes.SCALAR_VOLUME, title, "Denoising preview"
             )
-            node.SetName(f"{title}: {self.inputs.scan_name} (preview)")
+            node.SetName(f"{title}: {self.inputs.source.name} (preview)")
             nodes.fill_node(
                 node, nodes.reversed_axes(result.volumes[role]), frame=self.inputs.source.frame
             )
@@ -148,7 +148,7 @@ class DenoiseLogic:
         is_new = identity != self.last.get("scan") or not self.has_result
         folder = (
             hierarchy.name_unused_anywhere(
-                self.store.scene, f"Denoised {self.inputs.scan_name}".strip()
+                self.store.scene, f"Denoised {self.inputs.source.name}".strip()
             )
             if is_new
             else self.last["folder"]
@@ -157,7 +157,7 @@ class DenoiseLogic:
         self.last = {
             **values,
             "scan": identity,
-            "name": self.inputs.scan_name,
+            "name": self.inputs.source.name,
             "signature": self.inputs.signature,
             "folder": folder,
             "has_noise": has_noise,

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from qsmkit import InputError
 from qsmkit.denoise.denoising import DEFAULT_METHOD
 from qsmkit.result.settings import RunSettings
-from QSMToolkitLib.database.adding import subject_of
-from QSMToolkitLib.scene.nodes import Node, common_name
-from QSMToolkitLib.scene.scans import DATABASE, FOLDER, ScanSource
+from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.scans import ScanSource
 from QSMToolkitLib.scene.store import Store
 
 STATE_VERSION = 1
@@ -40,19 +36,6 @@ class Inputs:
         typed = self.source.echo_times, self.source.field_strength, self.source.b0_direction
         known = self.noise, self.noise_map and self.noise_map.GetName()
         return json.dumps([self.source.identity, typed, self._steps(), known])
-
-    @property
-    def scan_name(self) -> str:
-        source = self.source
-        if source.kind == DATABASE:
-            with suppress(InputError):  # The scan may have left the database.
-                return subject_of(source.series).description or "DICOM scan"
-            return "DICOM scan"
-        if source.kind == FOLDER:
-            return Path(source.folder.strip('" ')).name
-        names = [node.GetName() for listed in source.nodes.values() for node in listed]
-        names += [Path(path).parent.name for listed in source.files.values() for path in listed]
-        return common_name(names) or "".join(names[:1])
 
     def save(self, store: Store) -> dict[str, Any]:
         store.set_reference("Noise map", self.noise_map)

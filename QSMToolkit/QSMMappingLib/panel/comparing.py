@@ -13,6 +13,7 @@ from slicer.i18n import tr as _
 from qsmkit import InputError
 from qsmkit.worker.comparing import DIFFERENCES, KSPACE, MAPS, RESIDUALS
 from qsmkit.worker.exchange import Parcel
+from QSMMappingLib.panel.tuning import Adopt, IsTrial, adopt_button
 from QSMMappingLib.scene.comparing import FIGURES, MEANS, MOST_MAPS, ComparingLogic
 from QSMMappingLib.scene.logic import MappingLogic
 from QSMToolkitLib.scene.events import Observations
@@ -39,6 +40,7 @@ class CompareSection:
         comparing: ComparingLogic,
         jobs: JobBar,
         mask: Callable[[], Node | None],
+        adopt: Adopt,
     ) -> None:
         self._views, self._comparing, self._jobs, self._mask = logic.views, comparing, jobs, mask
         self._scene = logic.store.scene
@@ -60,8 +62,13 @@ class CompareSection:
         self._reference = node_selector(
             "truth", _("A map to score the others against."), [SCALAR_VOLUME], _("None")
         )
-        for number, selector in enumerate(self._maps, start=1):
-            layout.addRow(_("Map {number}").format(number=number), selector)
+        self._adopters = [
+            adopt_button(f"useMap{n}", partial(lambda one: adopt(one.currentNode()), selector))
+            for n, selector in enumerate(self._maps)
+        ]
+        for number, pair in enumerate(zip(self._maps, self._adopters, strict=True), start=1):
+            layout.addRow(_("Map {number}").format(number=number), row(*pair))
+        self._is_trial: IsTrial = lambda node: False
         layout.addRow(_("Reference"), self._reference)
         self._view = basics.choice_box(
             "compareView",
@@ -83,7 +90,7 @@ class CompareSection:
                 "figures", _("Within the mask under Tune, with each map's mean removed.")
             ),
             MEANS: basics.table(
-                "regionMeans", _("In ppm, for the regions under Region statistics.")
+                "regionMeans", _("In ppm, for the regions that are measured above.")
             ),
         }
         for table in self._tables.values():
@@ -107,12 +114,18 @@ class CompareSection:
         self._axis.currentIndexChanged.connect(lambda: self._draw_profiles())
         self._view.currentIndexChanged.connect(lambda: self._compare())
 
+    def refresh(self, is_trial: IsTrial) -> None:
+        self._is_trial = is_trial
+        for selector, adopter in zip(self._maps, self._adopters, strict=True):
+            adopter.enabled = is_trial(selector.currentNode())
+
     def restore(self) -> None:
         for selector, node in zip(
             self._maps, [*self._comparing.maps, *[None] * MOST_MAPS], strict=False
         ):
             basics.select(selector, node)
         basics.select(self._reference, self._comparing.reference)
+        self.refresh(self._is_trial)
         self._show_tables()
         self._draw_profiles()
 
@@ -120,6 +133,8 @@ class CompareSection:
         if not self._scene.IsBatchProcessing():
             maps = [node for selector in self._maps if (node := selector.currentNode()) is not None]
             self._comparing.choose(maps, self._reference.currentNode())
+            self.refresh(self._is_trial)
+            self._show_tables()
             self._line_watch.clear()
             if (line := self._line.currentNode()) is not None:
                 self._line_watch.add(line, line.PointModifiedEvent, self.profile_timer.start)

@@ -1,45 +1,43 @@
-"""The whole panel: Run, the scan, what can be done with a result, and the steps."""
+"""The whole panel: the scan, Create map, the result, export, and what is tucked away."""
 
 from __future__ import annotations
 
-import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import slicer.util
 from slicer.i18n import tr as _
 
+from qsmkit import InputError
 from qsmkit.engine.step import OFF
-from qsmkit.io.scans.request import ImportSettings
-from qsmkit.pipeline.job import read_job, write_settings
 from qsmkit.result.settings import RunSettings
 from qsmkit.steps import STEPS
 from qsmkit.worker.exchange import Parcel
-from qsmkit.worker.results import result_parcel
 from QSMMappingLib.panel.comparing import CompareSection
-from QSMMappingLib.panel.regions import RegionControls
+from QSMMappingLib.panel.export import ExportSection
+from QSMMappingLib.panel.measuring import MeasureSection
+from QSMMappingLib.panel.result import ResultSection
 from QSMMappingLib.panel.steps import StepSections
 from QSMMappingLib.panel.sweep import SweepSection
 from QSMMappingLib.panel.tuning import TuneSection
 from QSMMappingLib.scene.comparing import ComparingLogic
 from QSMMappingLib.scene.logic import MappingLogic
+from QSMMappingLib.scene.showing import Showing
 from QSMMappingLib.scene.state import Inputs
 from QSMMappingLib.scene.tuning import TuningLogic
 from QSMToolkitLib.database.finding import DatabaseScan
+from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.examples import show_example_scan
 from QSMToolkitLib.scene.nodes import Node
-from QSMToolkitLib.scene.scans import DATABASE, ScanSource
-from QSMToolkitLib.widgets import dialogs
-from QSMToolkitLib.widgets.basics import button, row, text_label
-from QSMToolkitLib.widgets.jobs import OnResult
+from QSMToolkitLib.scene.results import StoredResult
+from QSMToolkitLib.scene.scans import DATABASE, SCENE, ScanSource
+from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.panel import Panel
 from QSMToolkitLib.widgets.scan_choice import ScanSection
 
 _VIEWER = "DipoleletViewer"
-_OUTDATED = _("Press Run to bring the map up to date.")
 
 
 class ToolkitPanel(Panel):
@@ -47,91 +45,60 @@ class ToolkitPanel(Panel):
 
     def __init__(self, layout: Any, logic: MappingLogic) -> None:
         super().__init__(logic)
-        self._is_adding = False
-        self._pages: tempfile.TemporaryDirectory[str] | None = None
-        self._run = button(
-            _("Run"),
-            "run",
-            _("Make the map. After a change, only the steps from there on are repeated."),
-            self.run,
-        )
-        self._run.setMinimumHeight(40)
-        self._verdict = text_label("verdict")
-        self._report = button(
-            _("Open report"), "openReport", _("In your web browser."), self._open_report
-        )
-        self._inspect = button(
-            _("Inspect streaks"),
-            "inspect",
-            _("Open the local field in the Dipole-let Viewer."),
-            self.inspect,
-        )
-        self._save = button(
-            _("Save results..."),
-            "saveResults",
-            "NIfTI maps, tables, the report, and for a DICOM scan, series for viewers in pacs.",
-            self._save_results,
-        )
-        self._add = button(
-            _("Add to DICOM database"),
-            "addToDatabase",
-            _("The last run's maps, as series in the scan's study that can be sent to a PACS."),
-            self._add_to_database,
-        )
-        for widget in (
-            self._run,
-            self.jobs.widget,
-            self._verdict,
-            row(self._report, self._inspect, self._save),
-            self._add,
-        ):
-            layout.addWidget(widget)
+        layout, refresh = self._framed(layout), self._enable_controls
+        layout.setSpacing(basics.TIGHT_PIXELS)
+        self.showing = Showing(logic)
+        self._runs_after_survey = False
         self._scan = ScanSection(layout, self._on_change, self.load_example)
-        self._steps = StepSections(layout, logic, self._on_change)
+        tooltip = _("After a change, only the steps from there on are repeated.")
+        self._run = basics.main_button(_("Create map"), tooltip, self.run)
+        layout.addWidget(self._run)
+        self._result = ResultSection(
+            layout,
+            logic,
+            self.showing,
+            on_review=self.inspect,
+            on_adopt=lambda: self.adopt(self.showing.trial),
+            on_back=self._back_to_result,
+        )
+        self._measure = MeasureSection(layout, logic, self.showing, self.jobs, refresh, self.run)
+        self._export = ExportSection(layout, logic, self.jobs, refresh)
+        self._measure.add_own_regions(layout)
+        self._steps = StepSections(layout, self.jobs, self._on_change)
         self._steps.layouts["import"].insertRow(1, _("B0 direction"), self._scan.direction)
-        self._regions = RegionControls(layout, self._steps, logic, self.jobs, self._on_change)
+        tooltip = _("Forget the spots that you chose, and let the inversion find its own.")
+        self._automatic = basics.button(_("Automatic spots"), "automaticSpots", tooltip, self._undo)
+        self._steps.layouts["inversion"].addRow(self._automatic)
         self._tuning = TuningLogic(logic)
         self._comparing = ComparingLogic(logic, self._tuning)
-        self.tune = TuneSection(
-            layout, logic, self._tuning, self.jobs, self._apply, self._enable_controls
-        )
-        self.sweep = SweepSection(layout, logic, self._tuning, self.jobs, self._apply)
+        trials = layout, logic, self._tuning, self.jobs
+        self.tune = TuneSection(*trials, self._try, refresh, self.adopt)
+        self.sweep = SweepSection(*trials, self._try, self.adopt)
         self.compare = CompareSection(
-            layout, logic, self._comparing, self.jobs, lambda: self._tuning.volumes().get("mask")
+            layout, logic, self._comparing, self.jobs, self._tuning.mask, self.adopt
         )
-        selectors = (
-            *self._regions.selectors,
-            *self.tune.selectors.values(),
-            *self.compare.selectors,
-        )
-        self._settings_files = row(
-            button(
-                _("Load settings..."),
-                "loadSettings",
-                _("From a settings file or a provenance.json."),
-                self._load_settings,
-            ),
-            button(
-                _("Save settings..."),
-                "saveSettings",
-                _("As a file that qsmkit run takes too."),
-                self._save_settings,
-            ),
-        )
-        layout.addWidget(self.jobs.add_display())
-        layout.addWidget(self._settings_files)
         layout.addStretch(1)
 
+        self._views_timer = basics.single_shot_timer(0, refresh)
         for slices in logic.views.main_nodes():
             self._observations.add(slices, "ModifiedEvent", self.compare.profile_timer.start)
-        self._follow_scene(selectors, (self.compare.profile_timer, self.compare.fit_timer))
+        for node in logic.views.arrangers():
+            self._observations.add(node, "ModifiedEvent", self._views_timer.start)
+        scene = logic.store.scene
+        self._observations.add(scene, scene.StartSaveEvent, self._on_scene_saved)
+        self._follow_scene(
+            (
+                *(self._measure.regions, *self._steps.selectors),
+                *(*self.tune.selectors.values(), *self.compare.selectors),
+            ),
+            (self.compare.profile_timer, self.compare.fit_timer, self._views_timer),
+        )
 
     def cleanup(self) -> None:
         super().cleanup()
         self._scan.stop()
         self._comparing.window.link([])
-        if self._pages is not None:
-            self._pages.cleanup()
+        self._export.cleanup()
 
     def open_scan(self, source: ScanSource) -> None:
         """Choose a scan, as a user would."""
@@ -143,59 +110,114 @@ class ToolkitPanel(Panel):
     def open_from_database(self, scan: DatabaseScan, preview: Node | None) -> None:
         source = ScanSource(kind=DATABASE, choice=scan.key, series=scan.series)
         if source.identity != self.logic.inputs.source.identity:
-            self._drop_corrections()
             self.open_scan(source)
-        if preview is not None:
-            self.logic.views.stop_comparing()
+        if preview is not None and self.logic.result is None:
+            self.showing.clear()
             self.logic.views.show(preview)
-            self.logic.views.outline(None)
             self.logic.views.fit()
             self.compare.fit_timer.start()  # The views may not have their sizes yet.
 
-    def _drop_corrections(self) -> None:
-        self._steps.show(self.logic.inputs.settings.choose("import", **ImportSettings().to_dict()))
-
     def load_example(self) -> None:
-        """Its phase must not be read with the corrections that another scan needed."""
-        example = show_example_scan(self.logic.views, self.logic.store.scene)
-        self._drop_corrections()
-        self.open_scan(example.source)
-        self.jobs.say(_("This is the first echo of a simulated head. Press Run to map it."))
+        views, scene = self.logic.views, self.logic.store.scene
+        self.open_scan(show_example_scan(views, scene).source)
+        if self.logic.result is not None:
+            self._show_result()
+        else:
+            show_example_scan(views, scene)  # Choosing a scan has cleared the views.
+        self.jobs.say(_("This is a simulated head. Press Create map."))
 
     def open_denoised(self, source: ScanSource) -> None:
         """Its echoes need no second denoising, and its phase no second flip."""
-        settings = self.logic.inputs.settings.choose("import", **ImportSettings().to_dict())
-        self._steps.show(settings.choose("denoise", OFF))
+        fresh = self.logic.inputs.for_scan(source)
+        self._set(replace(fresh, settings=fresh.settings.choose("denoise", OFF)))
         self.open_scan(source)
+        self._survey()
+        if not source.field_strength:
+            self.jobs.say(_("Type the scanner's field strength, and press Create map."))
 
-    def run(self) -> None:
+    def run(self, **changes: Any) -> None:
+        """While a folder is being read, it waits to learn whether a scan must be chosen.
+
+        `changes` replace edits that would last from the result before.
+        """
+        self._runs_after_survey = self._scan.is_surveying
+        if not self._runs_after_survey:
+            with self.jobs.reporting_errors():
+                self._scan.require_choice()
+                self.logic.set_inputs(self._inputs())
+                request = self.logic.run_request(**changes)
+                self.jobs.say()
+                self.jobs.run("run", request, self._on_result)
+
+    def adopt(self, trial: Node | None) -> None:
+        """Make a result with the method, parameters and excluded spots of a trial map."""
         with self.jobs.reporting_errors():
-            self.logic.set_inputs(self._inputs())
-            request = self.logic.run_request()
+            if trial is None or not self.showing.is_trial(trial):
+                cause = "it was not made from the field of this scan's result"
+                raise InputError("The map", cause, "Press Create map, and make it again")
+            request = self.logic.adoption_request(trial)
+            record = nodes.provenance(trial)
+            self._try(self._with_inversion(record))
             self.jobs.say()
-            self.jobs.run("run", request, self._on_maps)
+            self.jobs.run("revise", request, self._on_result)
 
-    def _on_maps(self, answer: Parcel) -> None:
-        is_first, source = self.logic.result is None, self.logic.inputs.source
-        self.logic.take(answer, Path(source.folder).name or "Scan")
-        redone = [step.title for name, step in STEPS.items() if name in answer.values["computed"]]
-        if not is_first:
-            self.jobs.say(
-                _("Repeated: {names}.").format(names=", ".join(redone))
-                if redone
-                else _("No step had to be repeated.")
-            )
-        self._scan.say(answer.values["result"]["scan"]["description"])
+    def inspect(self) -> None:
+        assert self.logic.result is not None
+        scan = self.logic.result.summary.scan
+        shown = (self.logic.output(name) for name in ("localfield", "mask", "magnitude"))
+        slicer.util.selectModule(_VIEWER)
+        slicer.util.getModuleWidget(_VIEWER).showField(
+            *shown, echoTime=fmean(scan.echo_times), fieldStrength=scan.field_strength
+        )
+
+    def _undo(self) -> None:
+        with self.jobs.reporting_errors():
+            self.jobs.run("revise", self.logic.automatic_spots_request(), self._on_result)
+
+    def _on_result(self, answer: Parcel) -> None:
+        is_first = self.logic.result is None
+        self.logic.views.stop_comparing()
+        result = self.logic.take(answer, self._scan.name)
+        self._scan.say(result.summary.scan.description)
+        self._show_result()
+        if is_first:
+            self.logic.views.fit()
+        elif (computed := answer.values.get("computed")) is None:
+            self.jobs.say(_("This is now the result that is measured, reported and saved."))
+        else:
+            redone = ", ".join(step.title for name, step in STEPS.items() if name in computed)
+            repeated = _("Repeated: {names}.").format(names=redone)
+            self.jobs.say(repeated if redone else _("No step had to be repeated."))
+
+    def _show_result(self) -> None:
+        self.showing.show("chi")
+        self._measure.draw()
         self._enable_controls()
 
-    def _with_result(self, task: str, on_answer: OnResult, **values: Any) -> None:
-        with self.jobs.reporting_errors():
-            self.jobs.run(task, result_parcel(self.logic.whole(), **values), on_answer)
+    def _back_to_result(self) -> None:
+        """A tuning that was not adopted is given up."""
+        if (result := self.logic.result) is not None:
+            if self.logic.inputs.untuned is not None:
+                self._try(self._with_inversion(result.summary.settings["inversion"].to_dict()))
+            self.jobs.drop()
+            self._show_result()
+
+    def _with_inversion(self, choice: Mapping[str, Any]) -> RunSettings:
+        settings = self.logic.inputs.settings
+        return settings.choose("inversion", choice["method"], **choice["parameters"])
+
+    def _try(self, settings: RunSettings) -> None:
+        """Set the inversion for this scan alone."""
+        self._set(self.logic.inputs.tuned(settings))
+        self._enable_controls()
+
+    def _set(self, inputs: Inputs) -> None:
+        self.logic.set_inputs(inputs)
+        self._steps.show(inputs)
+        basics.select(self._measure.regions, inputs.regions)
 
     def _inputs(self) -> Inputs:
-        return self._regions.added_to(
-            Inputs(source=self._scan.source(), settings=self._steps.settings())
-        )
+        return self._steps.added_to(replace(self.logic.inputs, source=self._scan.source()))
 
     def _on_change(self) -> None:
         if not self._is_unsettled:
@@ -204,126 +226,107 @@ class ToolkitPanel(Panel):
     def _take_controls(self) -> None:
         with self.jobs.reporting_errors():
             before, now = self.logic.inputs, self._inputs()
-            is_other = before.source.is_given() and now.source.identity != before.source.identity
-            if is_other and DATABASE in (before.source.kind, now.source.kind):
-                # Masks, regions and corrections must not pass from one patient to the next.
-                self._drop_corrections()
-                self._regions.show(Inputs())
-                now = self._inputs()
-            self.logic.set_inputs(now)
-            if replace(now, regions=None) != replace(before, regions=None):
-                self.jobs.say(*[_OUTDATED] * (self.logic.result is not None))
-            if (now.source, now.settings["import"]) != (before.source, before.settings["import"]):
-                reading = now.settings["import"].settings.to_dict()
-                self._scan.survey(
-                    self.jobs, reading, lambda _unused: self.logic.set_inputs(self._inputs())
-                )
+            if now.source.identity == before.source.identity:
+                self.logic.set_inputs(now)
+            else:
+                self._change_scan(before.source, now)
+            now = self.logic.inputs
+            reading = [(one.source, one.settings["import"]) for one in (before, now)]
+            if reading[0] != reading[1] or self._scan.is_unread:
+                self._survey()
         self._enable_controls()
 
-    def _on_report(self, answer: Parcel) -> None:
-        self.logic.keep_report(answer.values["page"])
-        self._open_report()
+    def _change_scan(self, before: ScanSource, now: Inputs) -> None:
+        """Masks, regions, corrections and tuning must not pass from one scan to the next."""
+        self._measure.picker.stop()
+        self.jobs.say()
+        if before.is_given() and not now.source.shares_images(before):
+            now = now.for_scan(now.source)
+            self._tuning.forget()
+            self._comparing.forget()
+            self.tune.restore()
+            self.compare.restore()
+        self._recall(now)
+        shown = self.logic.views.shown()
+        if self.logic.result is not None:
+            self._show_result()
+            self.logic.views.fit()
+        elif now.source.kind != SCENE or (shown is not None and nodes.provenance(shown)):
+            self.showing.clear()
 
-    def _open_report(self) -> None:
-        if not self.logic.report():
-            self._with_result("report", self._on_report)
-            return
-        self._pages = self._pages or tempfile.TemporaryDirectory(prefix="qsmkit-report-")
-        page = Path(self._pages.name, "report.html")
-        page.write_text(self.logic.report(), encoding="utf-8")
-        if not dialogs.open_in_browser(page):
-            self.jobs.say(
-                _("No web browser opened. The report is {page}.").format(page=page), is_error=True
-            )
+    def _recall(self, inputs: Inputs) -> None:
+        self._set(self.logic.recalled(inputs))
+        self._scan.show_typed(self.logic.inputs.source)
+        self.showing.hide_other_corrections()
 
-    def inspect(self) -> None:
-        slicer.util.selectModule(_VIEWER)
-        shown = (self.logic.output(name) for name in ("localfield", "mask", "magnitude"))
-        assert self.logic.result is not None
-        scan = self.logic.result.summary.scan
-        slicer.util.getModuleWidget(_VIEWER).showField(
-            *shown, echoTime=fmean(scan.echo_times), fieldStrength=scan.field_strength
-        )
+    def _survey(self) -> None:
+        reading = self.logic.inputs.settings["import"].settings.to_dict()
+        self._runs_after_survey = False
+        self._scan.survey(self.jobs, reading, self._on_survey, on_preview=self._on_preview)
 
-    def _save_results(self) -> None:
-        if folder := dialogs.ask_folder(self._run, _("Folder for the results")):
-            self._with_result("save", partial(self._on_saved, folder), out=folder)
+    def _on_preview(self, answer: Parcel) -> None:
+        if (now := self._inputs()).source.identity != self.logic.inputs.source.identity:
+            self._recall(now)  # The folder's usual scan has been chosen.
+        had_result = self.logic.result is not None
+        self.logic.expect_scan(answer.values["origins"])
+        is_blank = self.logic.views.shown() is None
+        if self.logic.result is None and (is_blank or had_result):
+            self.showing.clear()
+            self.showing.preview(answer.volumes["preview"], self._scan.name)
+        elif is_blank:
+            self._show_result()
 
-    def _on_saved(self, folder: str, answer: Parcel) -> None:
-        lines = [_("Saved in {folder}.").format(folder=folder)]
-        if (series := Path(folder, "pacs")).is_dir():
-            lines.append(
-                _("The DICOM series for viewers and PACS are in {series}, with χ in ppb.").format(
-                    series=series
-                )
-            )
-        self.jobs.say(
-            *lines, *(_("Warning: {text}").format(text=text) for text in answer.values["replaced"])
-        )
-
-    def _add_to_database(self) -> None:
-        self._is_adding = True  # The event loop turns while Slicer indexes the files.
-        self.jobs.say(_("Adding the maps to the DICOM database..."))
+    def _on_survey(self, is_readable: bool) -> None:
+        self.logic.set_inputs(self._inputs())
         self._enable_controls()
-        try:
-            with self.jobs.reporting_errors():
-                self.jobs.say(*self.logic.add_to_database())
-        finally:
-            self._is_adding = False
-            self._enable_controls()
-
-    def _load_settings(self) -> None:
-        if name := dialogs.ask_file(self._run, _("Load settings"), _("Settings (*.json)")):
-            with self.jobs.reporting_errors():
-                self._apply(read_job(Path(name)).settings)
-
-    def _apply(self, settings: RunSettings) -> None:
-        self._steps.show(settings)
-        self._take_controls()
-
-    def _save_settings(self) -> None:
-        with self.jobs.reporting_errors():
-            write = partial(write_settings, self._steps.settings())
-            if path := dialogs.save_as(self._run, _("Save settings"), "qsm-settings.json", write):
-                self.jobs.say(_("Saved {path}.").format(path=path))
+        if self._runs_after_survey and not self.jobs.error:
+            self.run()
+        self._runs_after_survey = False
 
     def _enable_controls(self) -> None:
-        editable, result = self.jobs.is_free and not self._is_adding, self.logic.result
-        has_map = self.logic.output("chi") is not None
-        for widget in (self._run, self._scan.box, self._scan.direction, self._settings_files):
+        editable = self.jobs.is_free and not self._export.is_adding
+        for widget in (self._run, self._scan.box, self.tune.box, self.sweep.box, self.compare.box):
             widget.enabled = editable
+        self._name_scan(self._scan.caption or _("No scan is chosen"))
         self._steps.enable(editable=editable)
-        self._regions.refresh(editable=editable)
-        for section in (self.tune, self.sweep, self.compare):
-            section.box.enabled = editable
-        self.tune.refresh()
-        self.sweep.refresh()
-        self._report.enabled = editable and has_map
-        self._inspect.enabled = self.logic.output("localfield") is not None
-        self._save.enabled = editable and has_map
-        self._add.visible = self.logic.inputs.source.kind == DATABASE
-        self._add.enabled = editable and has_map
-        if verdict := result and result.summary.verdict:
-            self._verdict.text = "\n".join([verdict.summary, *(f"• {w}" for w in verdict.warnings)])
-        self._verdict.visible = has_map
+        with self.jobs.reporting_errors():
+            result = self.logic.result
+            self._automatic.visible = bool(result and result.summary.edits.excluded)
+            self._result.refresh(editable=editable)
+            self._measure.refresh(editable=editable)
+            self._export.refresh(enabled=editable and bool(self.showing.shown))
+            for section in (self.tune, self.sweep, self.compare):
+                section.refresh(self.showing.is_trial)
+
+    def _describe_unsaved(self) -> str:
+        results = StoredResult.all_in(self.logic.store.scene)
+        names = [r.details["name"] for r in results if r.node("chi") and not r.details["is_saved"]]
+        return str(_("The map of {names}").format(names=", ".join(names))) if names else ""
+
+    def _on_scene_saved(self) -> None:
+        for result in StoredResult.all_in(self.logic.store.scene):
+            result.note(is_saved=True)
 
     def _on_nodes_changed(self) -> None:
         if self._scan.box.enabled:
             self._scan.list_nodes()
         self._enable_controls()
 
+    def _stop(self) -> None:
+        super()._stop()
+        self._measure.picker.stop()
+
     def _restore(self) -> None:
         inputs, result = self.logic.inputs, self.logic.result
         self._scan.show(inputs.source)
-        self._scan.say(result.summary.scan.description if result else [])
-        self._steps.show(inputs.settings)
-        self._regions.show(inputs)
+        with self.jobs.reporting_errors():
+            self._scan.say(result.summary.scan.description if result else [])
+        self._steps.show(inputs)
+        basics.select(self._measure.regions, inputs.regions)
         self.tune.restore()
         self.compare.restore()
-        shown = [
-            node for row in range(self.logic.views.rows) if (node := self.logic.views.shown(row))
-        ]
-        self._comparing.window.link(
-            shown if shown == self._comparing.everything[: len(shown)] else []
-        )
+        views = self.logic.views
+        shown = [node for row in range(views.rows) if (node := views.shown(row))]
+        is_compared = shown == self._comparing.everything[: len(shown)]
+        self._comparing.window.link(shown if is_compared else [])
         self._enable_controls()

@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 from qsmkit import InputError
 from qsmkit.inversion.tuning import propose_values
 from qsmkit.worker.exchange import Parcel
-from QSMMappingLib.panel.tuning import Apply, run_on_field, tunable
+from QSMMappingLib.panel.tuning import Adopt, Apply, IsTrial, adopt_button, run_on_field, tunable
 from QSMMappingLib.scene.logic import MappingLogic
 from QSMMappingLib.scene.tuning import TuningLogic
 from QSMToolkitLib.widgets import basics
@@ -28,10 +28,12 @@ class SweepSection:
         tuning: TuningLogic,
         jobs: JobBar,
         apply: Apply,
+        adopt: Adopt,
     ) -> None:
         self._logic, self._tuning, self._jobs, self._apply = logic, tuning, jobs, apply
         self._names: list[str] = []
         self._method = ""
+        self._is_trial: IsTrial = lambda node: False
         self.box, layout = basics.section(_("Sweep"), parent_layout, collapsed=True, name="Sweep")
         self._parameter = basics.choice_box(
             "sweep.parameter", _("Of the method and field under Tune.")
@@ -63,12 +65,15 @@ class SweepSection:
             ),
         )
         layout.addRow(_("From, to"), row(*self._ends, self._count))
+        self._adopt = adopt_button("useSweptMap", lambda: adopt(tuning.swept_map))
         layout.addRow(self._scrubber)
+        layout.addRow(self._adopt)
         layout.addRow(self.plot.widget)
         self._parameter.currentIndexChanged.connect(lambda: self._on_parameter())
         self._slider.valueChanged.connect(self._on_scrub)
 
-    def refresh(self) -> None:
+    def refresh(self, is_trial: IsTrial) -> None:
+        self._is_trial = is_trial
         settings = self._logic.inputs.settings
         if settings["inversion"].method.name != self._method:
             self._method, declared = settings["inversion"].method.name, tunable(settings)
@@ -133,7 +138,8 @@ class SweepSection:
 
     def _show_sweep(self) -> None:
         sweep = self._tuning.sweep()
-        self._scrubber.visible = bool(sweep)
+        self._scrubber.visible = self._adopt.visible = bool(sweep)
+        self._adopt.enabled = self._is_trial(self._tuning.swept_map)
         if not sweep:
             self.plot.draw([], "", "")
             return

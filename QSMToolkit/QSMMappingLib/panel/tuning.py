@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,17 +20,22 @@ from qsmkit.worker.tuning import NEEDS_FIELD
 from QSMMappingLib.scene.logic import MappingLogic
 from QSMMappingLib.scene.tuning import TuningLogic
 from QSMToolkitLib.scene import nodes
+from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.segments import REGION_CLASSES
 from QSMToolkitLib.widgets import basics
 from QSMToolkitLib.widgets.basics import button, node_selector, silenced
+from QSMToolkitLib.widgets.forms import method_box
 from QSMToolkitLib.widgets.jobs import JobBar, OnResult
 from QSMToolkitLib.widgets.plots import Plot, Series
+from QSMToolkitLib.widgets.sliders import ValueSlider
 
 Apply = Callable[[RunSettings], object]
-"""Makes these the settings of the whole panel."""
+"""Makes these the panel's settings for the chosen scan."""
+Adopt = Callable[[Node | None], object]
+"""Makes a trial map the result."""
+IsTrial = Callable[[Node | None], bool]
 
 _STOPS = 41
-_LONG_READING = "auto: 0.000888 ppm·mm "
 # These are not matters of taste, and would only crowd the sliders.
 _NOT_TUNED = ("tolerance", "max_iterations", "max_sources", "noise_sd")
 _INPUTS = {
@@ -73,42 +79,44 @@ def run_on_field(
         jobs.run(task, tuning.request(values), answered, **options)
 
 
+def adopt_button(name: str, on_click: Callable[[], object]) -> basics.Widget:
+    tooltip = _("Solve afresh with these settings, and measure, report and save that map.")
+    return button(_("Use as result"), name, tooltip, on_click)
+
+
 class _Dial:
-    """A slider over the values worth trying for one parameter."""
+    """A slider over the values worth trying for one parameter. Any allowed value can be typed."""
 
     def __init__(self, layout: Any, number: int, on_move: Callable[[str, Any], object]) -> None:
         self.name, self._values = "", tuple[Any, ...]()
-        self.slider = basics.slider(f"dial{number}", "")
-        self._title, self._reading = qt.QLabel(), basics.named(qt.QLabel(), f"reading{number}")
-        self._reading.setFixedWidth(self._reading.fontMetrics().horizontalAdvance(_LONG_READING))
-        self._row = basics.row(self.slider, self._reading)
-        layout.addRow(self._title, self._row)
-        self.slider.valueChanged.connect(lambda stop: on_move(self.name, self._values[stop]))
+        self._title = basics.named(qt.QLabel(), f"dial{number}.title")
+        self._slider = ValueSlider(
+            f"dial{number}", "", lambda: on_move(self.name, self._slider.value)
+        )
+        layout.addRow(self._title, self._slider.widget)
 
     def hide(self) -> None:
         self.name = ""
-        self._title.visible = self._row.visible = False
+        self._title.visible = self._slider.widget.visible = False
 
     def show(
         self, name: str, declared: Parameter, value: float, chosen: float, values: tuple[Any, ...]
     ) -> None:
         """`chosen` stands in for a value of 0. The range stays put while it holds the value."""
-        used = value or chosen
+        if declared.limits and not (declared.limits[0] or declared.zero_means or 0 in values):
+            values = (type(declared.default)(0), *values)
         if name != self.name or value not in self._values:
             self._values = values
-        self.name = name
-        self._title.text = declared.label
-        self._title.visible = self._row.visible = True
-        self.slider.toolTip = f"<p>{html.escape(declared.help)}</p>"
-        with silenced(self.slider):
-            self.slider.maximum = len(self._values) - 1
-            self.slider.value = min(
-                range(len(self._values)), key=lambda n: abs(self._values[n] - used)
-            )
-        is_automatic = not value and declared.zero_means
-        reading = f"{used:.3g} {declared.unit}"
-        self._reading.text = (
-            (f"auto: {reading}" if used else "automatic") if is_automatic else reading
+        is_automatic = not value and bool(declared.zero_means)
+        self.name, self._title.text = name, declared.label + _(" (auto)") * is_automatic
+        self._title.visible = self._slider.widget.visible = True
+        self._slider.slider.toolTip = f"<p>{html.escape(declared.help)}</p>"
+        self._slider.offer(
+            self._values,
+            chosen if is_automatic else value,
+            unit=declared.unit,
+            limits=declared.limits,
+            zero_text=declared.zero_means,
         )
 
 
@@ -121,6 +129,7 @@ class TuneSection:
         jobs: JobBar,
         apply: Apply,
         refresh: Callable[[], object],
+        adopt: Adopt,
     ) -> None:
         self._logic, self._tuning, self._jobs, self._apply = logic, tuning, jobs, apply
         self._refresh_panel = refresh
@@ -132,10 +141,15 @@ class TuneSection:
             )
             basics.when_chosen(self.selectors[role], self._on_input)
             layout.addRow(label, self.selectors[role])
+        self._acquisition = [
+            basics.number_box("tune.echoTime", _("The field's echo time."), 999, " ms", "TE"),
+            basics.number_box("tune.fieldStrength", _("Its field strength."), 30, " T", _("B0")),
+        ]
+        layout.addRow(_("Of that field"), basics.row(*self._acquisition))
+        for box in self._acquisition:
+            box.valueChanged.connect(lambda: self._on_acquisition())
         methods = inversion_methods()
-        self._method = basics.choice_box(
-            "tune.method", _("The Inversion step's method."), list(methods)
-        )
+        self._method = method_box("tune.method", _("The Inversion step's method."), methods)
         solve = button(
             _("Solve"), "solve", _("Solve as the Inversion step is set now."), self.solve
         )
@@ -147,6 +161,8 @@ class TuneSection:
         self._dials = [_Dial(layout, number, self._on_move) for number in range(most)]
         self._shown_method = ""
         self.plot = Plot("convergence", _("How much each iteration changed the map."), log_y=True)
+        self._adopt = adopt_button("useTuned", lambda: adopt(tuning.tuned))
+        layout.addRow(self._adopt)
         layout.addRow(self.plot.widget)
         self._method.currentIndexChanged.connect(lambda: self._choose_method())
 
@@ -158,9 +174,15 @@ class TuneSection:
     def restore(self) -> None:
         for role, selector in self.selectors.items():
             basics.select(selector, self._tuning.chosen(role))
+        echo_time, tesla = self._logic.inputs.field_acquisition
+        with silenced(*self._acquisition):
+            self._acquisition[0].value, self._acquisition[1].value = 1000 * echo_time, tesla
         self._draw_history()
 
-    def refresh(self) -> None:
+    def refresh(self, is_trial: IsTrial) -> None:
+        self._adopt.enabled = is_trial(self._tuning.tuned) and not self._jobs.busy
+        for box in self._acquisition:
+            box.enabled = self._tuning.chosen("field") is not None
         choice = self._logic.inputs.settings["inversion"]
         method, values, figures = (
             choice.method.name,
@@ -179,11 +201,19 @@ class TuneSection:
 
     def _on_input(self) -> None:
         if not self._logic.store.scene.IsBatchProcessing():
+            field = self._tuning.chosen("field")
             for role, selector in self.selectors.items():
                 self._tuning.choose(role, selector.currentNode())
+            for box in self._acquisition * (self._tuning.chosen("field") is not field):
+                box.value = 0.0  # They were the other field's.
+            self._refresh_panel()
+
+    def _on_acquisition(self) -> None:
+        typed = self._acquisition[0].value / 1000, self._acquisition[1].value
+        self._logic.set_inputs(replace(self._logic.inputs, field_acquisition=typed))
 
     def _choose_method(self) -> None:
-        method = inversion_methods()[self._method.currentText]
+        method = list(inversion_methods().values())[int(self._method.currentIndex)]
         self._apply(
             self._logic.inputs.settings.choose(
                 "inversion", method.name, **method.settings().to_dict()

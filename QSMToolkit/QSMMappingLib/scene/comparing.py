@@ -21,6 +21,7 @@ from QSMMappingLib.scene.tuning import TuningLogic
 from QSMToolkitLib.scene import display, nodes, segments, tables
 from QSMToolkitLib.scene.layouts import ROWS
 from QSMToolkitLib.scene.nodes import Node
+from QSMToolkitLib.scene.results import TRIAL_OF
 from QSMToolkitLib.scene.windows import SharedWindow
 
 MOST_MAPS = len(ROWS)
@@ -56,20 +57,31 @@ class ComparingLogic:
         if (tuple(maps), reference) != (self.maps, self.reference):
             self._store.set_references("Compared maps", maps)
             self._store.set_reference("Compared reference", reference)
+            for role in (FIGURES, MEANS):  # They are of other maps.
+                if (table := self._store.reference(role)) is not None:
+                    tables.fill_table(table, [], [])
+
+    def forget(self) -> None:
+        self.choose([], None)
 
     def keep_shown(self) -> None:
         """Copy the map in the main views, which later solves would overwrite, into the list."""
         shown = self._mapping.views.shown()
         if shown is None or nodes.provenance(shown).get("method") not in inversion_methods():
             raise InputError(
-                "Keep", "the views show no finished map", "Show one, from Run, Tune or Sweep"
+                "Keep",
+                "the views show no finished map",
+                "Show the result, or one from Tune or Sweep",
             )
         if len(self.maps) == MOST_MAPS:
             raise InputError("Keep", f"{MOST_MAPS} maps are chosen already", "Set one to None")
         record = dict(nodes.provenance(shown))
-        defaults = inversion_methods()[record["method"]].settings().to_dict()
+        if (result := self._mapping.result) and result.name_of(shown):
+            record[TRIAL_OF] = result.mark("localfield")
+        method = inversion_methods()[record["method"]]
+        defaults = method.settings().to_dict()
         changed = [f"{k} {v}" for k, v in record["parameters"].items() if v != defaults.get(k)]
-        copy = nodes.new_volume_node(self._store.scene, ", ".join([record["method"], *changed]))
+        copy = nodes.new_volume_node(self._store.scene, ", ".join([method.label, *changed]))
         volume = nodes.volume_from_node(shown)
         nodes.fill_node(copy, volume.with_data(volume.data.copy()), frame=shown)
         nodes.record_provenance(copy, **record)
@@ -84,7 +96,9 @@ class ComparingLogic:
         given = self._tuning.volumes() | {"reference": self.reference}
         roles |= {role: given[role] for role in ("reference", "mask", "field") if given.get(role)}
         volumes = {role: segments.placed_volume(node, self.maps[0]) for role, node in roles.items()}
-        edits = Edits(regions=self._mapping.inputs.layers(self.maps[0]))
+        edits = Edits(
+            regions=self._mapping.inputs.layers(self.maps[0], self._mapping.output("chi"))
+        )
         return Parcel({"view": view, "edits": packed_edits(edits)}, volumes)
 
     def take(self, view: str, result: Parcel) -> None:

@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from qsmkit import InputError, Result, RunSettings
-from qsmkit.engine.outputs import Labels
-from qsmkit.measuring.regions import RegionStatistics
+from qsmkit.io.inline import from_entry
 from qsmkit.pipeline.run import revised
 from qsmkit.result.edits import Edits
 from qsmkit.result.packing import packed_edits
-from qsmkit.steps import MAPS
 from qsmkit.worker.exchange import Parcel
 from qsmkit.worker.results import result_in, result_parcel
 from QSMMappingLib.scene import released
+from QSMMappingLib.scene.nuclei import corrected_labels
 from QSMMappingLib.scene.state import STATE_VERSION, Inputs
 from QSMToolkitLib.database import adding, hierarchy
+from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.nodes import Node
 from QSMToolkitLib.scene.results import TEXT, StoredResult
-from QSMToolkitLib.scene.scans import DATABASE
+from QSMToolkitLib.scene.scans import DATABASE, ScanSource
 from QSMToolkitLib.scene.store import Store
 from QSMToolkitLib.scene.views import SliceViews
 
@@ -54,13 +54,27 @@ class MappingLogic:
             raise self.store.damaged() from error
 
     def set_inputs(self, inputs: Inputs) -> None:
-        if (identity := inputs.source.identity) != self.inputs.source.identity:
-            results = StoredResult.all_in(self.store.scene)
-            self._set_result(
-                next((r for r in results[::-1] if r.details["scan"] == identity), None)
-            )
+        if inputs.source.identity != self.inputs.source.identity:
+            if (left := self.result) is not None:
+                left.note(inputs=self.inputs.save(_RecordStore(left)))
+            self._set_result(self._result_of(inputs.source))
         self.inputs = inputs
         self.store.write({"inputs": inputs.save(self.store)})
+
+    def recalled(self, inputs: Inputs) -> Inputs:
+        """A scan that has a result comes back with the choices that it was left with."""
+        result = self._result_of(inputs.source)
+        if result is None or "inputs" not in result.details:
+            return inputs
+        return Inputs.load(result.details["inputs"], _RecordStore(result))
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether Create map would give another result."""
+        if (result := self.result) is None:
+            return False
+        made = result.summary.settings, result.details.get("recipe", self.inputs.recipe)
+        return made != (self._settings(self.inputs.settings), self.inputs.recipe)
 
     @property
     def result(self) -> StoredResult | None:
@@ -77,19 +91,29 @@ class MappingLogic:
         if known and not set(known) & set(origins):
             self._set_result(None)
 
-    def run_request(self) -> Parcel:
-        scan = self.inputs.source.parcel(self.inputs.settings["import"].settings.to_dict())
-        return Parcel(
-            {**scan.values, **self._wishes(self.inputs.settings, self.edits())}, scan.volumes
+    def run_request(self, **changes: Any) -> Parcel:
+        """Chosen spots and corrections last from one result of a scan to the next."""
+        inputs, result = self.inputs, self.result
+        scan = inputs.source.parcel(inputs.settings["import"].settings.to_dict())
+        edits = inputs.edits(self.output("chi"))
+        if result is not None:
+            kept = {name: getattr(result.summary.edits, name) for name in ("excluded", "dismissed")}
+            edits = replace(edits, **kept | changes, nuclei=corrected_labels(result))
+        return Parcel({**scan.values, **self._wishes(inputs.settings, edits)}, scan.volumes)
+
+    def adoption_request(self, trial: Node) -> Parcel:
+        record, result = nodes.provenance(trial), self.whole()
+        settings = result.settings.choose("inversion", record["method"], **record["parameters"])
+        spots = record.get("excluded")
+        excluded = from_entry(spots, "The spots") if spots else result.edits.excluded
+        return result_parcel(
+            result, **self._wishes(settings, replace(result.edits, excluded=excluded))
         )
 
-    def revise_request(self, settings: RunSettings, edits: Edits) -> Parcel:
-        return result_parcel(self.whole(), **self._wishes(settings, edits))
-
-    def edits(self) -> Edits:
-        """The user's as they are now. Spots stay excluded from one result of a scan to the next."""
-        excluded = self.result.summary.edits.excluded if self.result else None
-        return replace(self.inputs.edits(), excluded=excluded)
+    def automatic_spots_request(self) -> Parcel:
+        result = self.whole()
+        edits = replace(result.edits, excluded=None)
+        return result_parcel(result, **self._wishes(result.settings, edits))
 
     def whole(self) -> Result:
         if (stored := self.result) is None:
@@ -101,16 +125,17 @@ class MappingLogic:
                 return replace(result, scan=replace(result.scan, dicom_source=source))
         return result
 
-    def take(self, parcel: Parcel, name: str) -> None:
+    def take(self, parcel: Parcel, name: str) -> StoredResult:
         """Make this the chosen scan's result. `name` is the scan's, for the nodes."""
         result, source, scene = result_in(parcel), self.inputs.source, self.store.scene
         if result.scan.origins:
             self.expect_scan(list(result.scan.origins))
-        stored, details = self.result, {"is_saved": False, "has_report": False}
-        if is_new := stored is None:
+        details: dict[str, Any] = {"is_saved": False, "has_report": False}
+        if "computed" in parcel.values:  # It was made from the scan, and not from a result.
+            details["recipe"] = self.inputs.recipe
+        if (stored := self.result) is None:
             folder = hierarchy.name_unused_anywhere(scene, f"QSM of {name}")
             stored = StoredResult.create(scene, scan=source.identity, name=name, folder=folder)
-        assert stored is not None
         for chosen in (self.inputs.mask, self.inputs.regions, self.inputs.reference):
             if taken := stored.name_of(chosen):  # The user has made it an input.
                 stored.link(f"Map {taken}", None)
@@ -123,9 +148,7 @@ class MappingLogic:
             with suppress(InputError):  # The scan may have left the database during the run.
                 subject = adding.subject_of(source.series)
                 hierarchy.move_folder_to_study(scene, stored.details["folder"], subject)
-        self.show("chi")
-        if is_new:
-            self.views.fit()
+        return stored
 
     def amend(self, **edits: Any) -> None:
         """Change edits that need no reconstruction, such as the regions to measure."""
@@ -134,14 +157,12 @@ class MappingLogic:
         amended = revised(result, result.settings, replace(result.edits, **edits))
         if amended.tables != result.tables:
             amended = replace(amended, scan=stored.summary.scan)
-            stored.describe(amended, is_saved=False, has_report=False)
-            stored.take_tables(amended)
+            stored.take(amended, self.output("chi"), is_saved=False, has_report=False)
 
     def measure(self) -> None:
-        self.amend(regions=self.inputs.layers(self.output("chi")))
-
-    def statistics(self) -> tuple[RegionStatistics, ...]:
-        return self.result.summary.tables["regions"] if self.result else ()
+        """Take the user's regions and corrected nuclei as they are now."""
+        chi, result = self.output("chi"), self.result
+        self.amend(regions=self.inputs.layers(chi, chi), nuclei=result and corrected_labels(result))
 
     def add_to_database(self) -> list[str]:
         """Add the result's maps to their scan's study, and return what to tell the user."""
@@ -149,14 +170,6 @@ class MappingLogic:
             cause = "there is no map of a scan that is chosen from the DICOM database"
             raise InputError("The results", cause, "Choose one, and press Create map")
         return adding.add_maps(self.whole(), origin)
-
-    def show(self, name: str) -> None:
-        """Show a map in the views; a mask as an outline over the magnitude."""
-        node, is_labels = self.output(name), isinstance(MAPS[name], Labels)
-        under = "chi" if MAPS[name].main else "magnitude"
-        self.views.stop_comparing()
-        self.views.show(self.output(under) if is_labels else node)
-        self.views.outline(node if is_labels else None)
 
     def report(self) -> str:
         """Empty until the result's report has been drawn."""
@@ -172,7 +185,25 @@ class MappingLogic:
     def _set_result(self, result: StoredResult | None) -> None:
         self.store.set_reference(_RESULT, result and result.record)
 
+    def _result_of(self, source: ScanSource) -> StoredResult | None:
+        results = StoredResult.all_in(self.store.scene)[::-1]
+        return next((one for one in results if one.details["scan"] == source.identity), None)
+
+    def _settings(self, settings: RunSettings) -> RunSettings:
+        """The reference region is chosen by its name, not by its label."""
+        return settings.choose("reference", label=0)
+
     def _wishes(self, settings: RunSettings, edits: Edits) -> dict[str, Any]:
-        # The reference region is chosen by its name, not by its label.
-        steps = settings.choose("reference", label=0).to_dict()
-        return {"steps": steps, "edits": packed_edits(edits)}
+        return {"steps": self._settings(settings).to_dict(), "edits": packed_edits(edits)}
+
+
+class _RecordStore(Store):
+    """Keeps a scan's node references with its result, while another scan is chosen."""
+
+    def __init__(self, result: StoredResult) -> None:
+        self._record = result.record
+
+    def _existing(self) -> Node:
+        return self._record
+
+    _node = _existing

@@ -14,12 +14,15 @@ import slicer.util
 
 from qsmkit import InputError, Result, Volume
 from qsmkit.engine.outputs import Labels, Map
+from qsmkit.engine.step import CREDIT
 from qsmkit.result.packing import packed, unpacked
 from qsmkit.steps import MAPS, TABLES, maker_of
 from QSMToolkitLib.scene import display, nodes, tables
 from QSMToolkitLib.scene.nodes import Node
 
 TEXT = "vtkMRMLTextNode"
+TRIAL_OF = "trial_of"
+"""In a trial map's provenance, the `mark` of the result's local field that it was made from."""
 _MARK, _VERSION = "QSMToolkit.Result", 1
 _SAME_PLACE_MM = 1e-3
 _REMEDY = "Press Create map to make it again"
@@ -77,6 +80,10 @@ class StoredResult:
     def link(self, role: str, node: Node | None) -> None:
         self.record.SetNodeReferenceID(role, node and node.GetID())
 
+    def mark(self, name: str) -> int:
+        """Changes with the values of one of its maps."""
+        return int(self._stored["maps"].get(name, [0])[0])
+
     def name_of(self, node: Node | None) -> str:
         return next((name for name in MAPS if node is not None and self.node(name) is node), "")
 
@@ -106,7 +113,7 @@ class StoredResult:
                 self._take_map(output, result, frame, is_same=is_same)
             elif node is not None:
                 nodes.remove_volume_node(node)
-        self.take_tables(result)
+        self._take_tables(result)
 
     def describe(self, result: Result, **details: Any) -> None:
         """Write the record alone."""
@@ -121,7 +128,7 @@ class StoredResult:
             )
         )
 
-    def take_tables(self, result: Result) -> None:
+    def _take_tables(self, result: Result) -> None:
         for name, output in TABLES.items():
             if name in result.tables:
                 node = self.own_node(f"Table {name}", "vtkMRMLTableNode", output.title)
@@ -150,7 +157,8 @@ class StoredResult:
         self, output: Map[Any], result: Result, frame: Node | None, *, is_same: bool
     ) -> None:
         made, kind = result.method_of(output), nodes.SCALAR_VOLUME
-        title = f"{output.title} ({made['method']})" if output.name == "chi" else output.title
+        method = result.settings["inversion"].method.label
+        title = f"{output.title} ({method})" if output.name == "chi" else output.title
         node = self.own_node(
             f"Map {output.name}", nodes.LABEL_MAP if isinstance(output, Labels) else kind, title
         )
@@ -169,7 +177,8 @@ class StoredResult:
             display.mark_as_masked(node)
         if maker_of(output) == "inversion":
             made |= {"figures": result.facts("inversion"), "reference": result.facts("reference")}
-        nodes.record_provenance(node, **made)
+        credit = result.facts(output).get(CREDIT)
+        nodes.record_provenance(node, **made, **({CREDIT: credit} if credit else {}))
 
     @property
     def _stored(self) -> dict[str, Any]:

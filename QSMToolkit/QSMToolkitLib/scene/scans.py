@@ -17,6 +17,7 @@ from qsmkit.io.echo_times import compare_echo_times, parse_echo_times
 from qsmkit.io.scans.images import COMPONENTS, FIELD, natural_order
 from qsmkit.io.scans.names import parse_name
 from qsmkit.io.scans.request import ImportSettings
+from qsmkit.io.scans.subjects import read_subject
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.scene.database_access import files_of
@@ -79,6 +80,24 @@ class ScanSource:
             return "|".join((DATABASE, self.choice, *self.series))
         chosen = [node.GetID() for listed in self.nodes.values() for node in listed]
         return "|".join(sorted(chosen if self.kind == SCENE else sum(self.files.values(), ())))
+
+    def shares_images(self, other: ScanSource) -> bool:
+        """Whether this is the other scan still, with its images sorted another way."""
+        mine, others = (set(one.identity.split("|")) for one in (self, other))
+        return self.kind == other.kind and self.kind in (FILES, SCENE) and bool(mine & others)
+
+    @property
+    def name(self) -> str:
+        """A few words for the screen."""
+        if self.kind == DATABASE and self.series:
+            with contextlib.suppress(InputError):  # The scan may have left the database.
+                return read_subject(Path(files_of(self.series)[0])).description or "DICOM scan"
+            return "DICOM scan"
+        if self.kind == FOLDER:
+            return Path(self.folder.strip('" ')).name
+        names = [node.GetName() for listed in self.nodes.values() for node in listed]
+        names += [Path(path).parent.name for listed in self.files.values() for path in listed]
+        return nodes.common_name(names) or "".join(names[:1])
 
     @property
     def frame(self) -> Node | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,27 @@ def regions_from_node(node: Node, frame: Node | None) -> list[Regions]:
             Regions(labels.with_data(labels.data * np.isin(labels.data, [*names])), names)
         )
     return regions
+
+
+def stamp(node: Node) -> list[float]:
+    """A region's size and centre, which follow its edits but not how a saved scene crops it."""
+    images = [node.GetImageData()] if not node.IsA(SEGMENTATION) else _images(node)
+    times = tuple(image.GetMTime() for image in images if image is not None)
+    return _measured_stamp(node.GetID(), times, node.GetScene())
+
+
+@lru_cache(8)
+def _measured_stamp(identity: str, _times: tuple[int, ...], scene: Any) -> list[float]:
+    node = scene.GetNodeByID(identity)
+    with suppress(InputError):  # An empty region has no stamp.
+        volume = placed_volume(node, node)
+        if len(voxels := np.argwhere(volume.data > 0)):
+            return [len(voxels), *volume.grid.to_ras(voxels.mean(axis=0)[:3]).round(2).tolist()]
+    return []
+
+
+def _images(node: Node) -> list[Any]:
+    return list(map(node.GetBinaryLabelmapInternalRepresentation, _segments(node)))
 
 
 def _segments(node: Node) -> dict[str, Any]:

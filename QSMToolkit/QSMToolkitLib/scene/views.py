@@ -159,6 +159,11 @@ class SliceViews:
     def main_nodes(self) -> list[Node]:
         return [slices for slices, _ in self._views(_MAIN_VIEWS)]
 
+    def arrangers(self) -> list[Node]:
+        """The nodes that change when the main views are given something else to show."""
+        layout = self._scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        return [*self.main_layers(), *filter(None, [layout])]
+
     def main_layers(self) -> list[Node]:
         return [layers for _, layers in self._views(_MAIN_VIEWS)]
 

@@ -16,6 +16,8 @@ from qsmkit.core.base.notices import without_flags
 
 Widget = Any
 
+TIGHT_PIXELS = 3
+WHOLE_ROWS = qt.QAbstractItemView.SelectRows
 _KNOWN_NODE = "knownNodeID"
 _LEAST_SELECTOR_PIXELS = 90
 _TURNED_BY_WHEEL = ("QComboBox", "QAbstractSpinBox", "QSlider")
@@ -137,6 +139,7 @@ def form(parent_layout: Any) -> tuple[Widget, Any]:
     box = qt.QWidget()
     layout = qt.QFormLayout(box)
     layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(TIGHT_PIXELS)
     parent_layout.addWidget(box)
     return box, layout
 
@@ -150,6 +153,15 @@ def descendants(widget: Widget) -> Iterator[Widget]:
     for child in widget.children():
         yield child
         yield from descendants(child)
+
+
+def few_lines(label: Widget, lines: int) -> Widget:
+    """A label in a room of fixed height, which scrolls if the text is longer."""
+    label.alignment = qt.Qt.AlignTop
+    area = scrolling(label, f"{label.objectName}Area")
+    area.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Fixed)
+    area.setFixedHeight(lines * label.fontMetrics().lineSpacing() + 4)
+    return area
 
 
 def row(*widgets: Widget) -> Widget:
@@ -246,6 +258,14 @@ def fill(
     widget.setFixedHeight(
         widget.verticalHeader().defaultSectionSize * (min(len(rows), most) + 2) - 10
     )
+
+
+def fix_rows(widget: Widget, rows: int) -> None:
+    """Make a table so many rows tall under its headings, whatever it holds."""
+    widget.verticalHeader().minimumSectionSize = line = widget.fontMetrics().height() + 3
+    widget.verticalHeader().defaultSectionSize = line
+    widget.horizontalHeader().setFixedHeight(line + 2)
+    widget.setFixedHeight((rows + 2) * line)  # With room for a scroll bar.
 
 
 def slider(name: str, tooltip: str) -> Widget:

@@ -38,6 +38,10 @@ class DatabaseChoice:
         self.widget = basics.column(basics.row(self._box, again), self._caption)
         self._box.currentIndexChanged.connect(lambda: self._on_index())
 
+    @property
+    def caption(self) -> str:
+        return str(self._box.currentText)
+
     def search(self) -> None:
         self._scans, self._search = [], self._all_scans()
         self._show()

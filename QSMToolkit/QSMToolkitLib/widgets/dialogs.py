@@ -1,4 +1,4 @@
-"""Asking for files, and opening a page in the user's browser."""
+"""Asking for files and for consent, and opening a page in the user's browser."""
 
 from __future__ import annotations
 
@@ -12,9 +12,23 @@ from pathlib import Path
 
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 from qsmkit.io.outputs import staged_outputs
-from QSMToolkitLib.widgets.basics import Widget
+from QSMToolkitLib.widgets.basics import Widget, named
+
+
+def confirm(parent: Widget, question: str, action: str, name: str = "question") -> bool:
+    """Ask before something is lost. Going back is the default."""
+    box = named(qt.QMessageBox(parent), name)
+    box.windowTitle, box.text = _("QSM Toolkit"), question
+    box.icon, box.textFormat = qt.QMessageBox.Warning, qt.Qt.PlainText
+    discard = named(box.addButton(action, qt.QMessageBox.DestructiveRole), "discard")
+    box.setDefaultButton(named(box.addButton(_("Go back"), qt.QMessageBox.RejectRole), "goBack"))
+    box.exec()
+    is_agreed = box.clickedButton() == discard
+    box.deleteLater()
+    return bool(is_agreed)
 
 
 def ask_folder(parent: Widget, title: str, start: str = "") -> str:
@@ -29,9 +43,14 @@ def ask_files(parent: Widget, title: str, kinds: str) -> tuple[str, ...]:
     return tuple(qt.QFileDialog.getOpenFileNames(parent, title, "", kinds))
 
 
+def ask_new_file(parent: Widget, title: str, name: str) -> str:
+    kinds = f"*{''.join(Path(name).suffixes)}"
+    return str(qt.QFileDialog.getSaveFileName(parent, title, name, kinds))
+
+
 def save_as(parent: Widget, title: str, name: str, write: Callable[[Path], object]) -> Path | None:
     """Ask where, and have `write` make a file that appears whole or not at all."""
-    chosen = qt.QFileDialog.getSaveFileName(parent, title, name, f"*{Path(name).suffix}")
+    chosen = ask_new_file(parent, title, name)
     if not chosen:
         return None
     path = Path(chosen)

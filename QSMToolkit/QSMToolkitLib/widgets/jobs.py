@@ -15,7 +15,7 @@ from qsmkit import InputError
 from qsmkit.worker.exchange import Parcel
 from QSMToolkitLib.package_folders import packages_folder
 from QSMToolkitLib.widgets import basics
-from QSMToolkitLib.widgets.basics import Widget, button, column, named, row, scrolling, text_label
+from QSMToolkitLib.widgets.basics import button, column, named, row, scrolling, text_label
 from QSMToolkitLib.widgets.install_dialog import InstallDialog
 from QSMToolkitLib.worker_client import Outcome, WorkerClient
 
@@ -67,17 +67,13 @@ class JobBar:
         self._was_declined = False
         self._on_busy_changed = on_busy_changed
         self._is_light = False
+        self._task = ""
         self._error = ""
         self._failed_action: object = None
         self._tells_of_failure = False
         self._next: Callable[[], None] | None = None
-        self._displays: list[_Display] = []
-        self.widget = self.add_display()
-
-    def add_display(self) -> Widget:
-        """Another copy of the line, for a section from which the first has scrolled out of view."""
-        self._displays.append(_Display(self.cancel, self._on_install_button))
-        return self._displays[-1].widget
+        self._display = _Display(self.cancel, self._on_install_button)
+        self.widget = self._display.widget
 
     @property
     def is_installing(self) -> bool:
@@ -87,6 +83,15 @@ class JobBar:
     @property
     def busy(self) -> bool:
         return self.worker.busy or self.is_installing
+
+    @property
+    def task(self) -> str:
+        """The job whose answer is awaited, if there is one."""
+        return self._task if self.busy else ""
+
+    @property
+    def message(self) -> str:
+        return str(self._display.message.text)
 
     @property
     def error(self) -> str:
@@ -107,8 +112,7 @@ class JobBar:
         text = "\n".join(lines)
         self._error = text if is_error else ""
         self._failed_action, self._tells_of_failure = None, is_error
-        for display in self._displays:
-            display.say(text, is_error=is_error)
+        self._display.say(text, is_error=is_error)
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
@@ -140,7 +144,7 @@ class JobBar:
         again = partial(
             self.run, task, request, on_result, on_preview=on_preview, is_light=is_light
         )
-        self._is_light = is_light
+        self._is_light, self._task = is_light, task
         if self.busy:
             self._next = again
             self.worker.cancel(patiently=True)
@@ -159,7 +163,7 @@ class JobBar:
     def drop(self) -> None:
         """Let a light job end without a result or a message."""
         if self.worker.busy:
-            self._next = self._show_busy
+            self._next, self._task = self._show_busy, ""
             self.worker.cancel(patiently=True)
 
     def stop(self) -> None:
@@ -168,8 +172,7 @@ class JobBar:
         self._close_dialog()
 
     def _show_busy(self, stage: str = "") -> None:
-        for display in self._displays:
-            display.show_running(self.worker.busy)
+        self._display.show_running(self.worker.busy)
         self._show_progress(0.0, stage)
         # Disabling the focused control would pass the focus on, and scroll the panel after it.
         focused = None if self.is_free else slicer.app.focusWidget()
@@ -178,8 +181,7 @@ class JobBar:
         self._on_busy_changed()
 
     def _show_progress(self, fraction: float, stage: str) -> None:
-        for display in self._displays:
-            basics.show_progress(display.bar, fraction, stage)
+        basics.show_progress(self._display.bar, fraction, stage)
 
     def _end(self, on_result: OnResult, retry: Callable[[], None] | None, outcome: Outcome) -> None:
         waiting, self._next = self._next, None
@@ -221,8 +223,7 @@ class JobBar:
 
     def _suggest_install(self, message: str) -> None:
         self.say(message, is_error=True)
-        for display in self._displays:
-            display.say(message, is_error=True, offers_install=True)
+        self._display.say(message, is_error=True, offers_install=True)
 
     def _on_install_button(self) -> None:
         if self.worker.is_outdated:

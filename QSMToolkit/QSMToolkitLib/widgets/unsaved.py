@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import qt
 from slicer.i18n import tr as _
 
-from QSMToolkitLib.widgets.basics import Widget, named
+from QSMToolkitLib.widgets.basics import Widget
+from QSMToolkitLib.widgets.dialogs import confirm
 
 Describe = Callable[[], str]
 """Names what would be lost, or gives an empty text."""
@@ -36,14 +36,6 @@ def may_discard(parent: Widget, *results: str) -> bool:
     """Ask, unless all the descriptions are empty."""
     if not any(results):
         return True
-    box = named(qt.QMessageBox(parent), "unsaved")
-    box.windowTitle = _("Unsaved results")
-    box.icon, box.textFormat = qt.QMessageBox.Warning, qt.Qt.PlainText
     listed = (f"• {result}" for result in results if result)
-    box.text = "\n".join([_("These results have not been saved:"), "", *listed])
-    discard = named(box.addButton(_("Discard them"), qt.QMessageBox.DestructiveRole), "discard")
-    box.setDefaultButton(named(box.addButton(_("Go back"), qt.QMessageBox.RejectRole), "goBack"))
-    box.exec()
-    is_agreed = box.clickedButton() == discard
-    box.deleteLater()
-    return bool(is_agreed)
+    question = "\n".join([_("These results have not been saved:"), "", *listed])
+    return confirm(parent, question, _("Discard them"), "unsaved")

@@ -132,11 +132,12 @@ def _job(options: argparse.Namespace) -> tuple[Job, tuple[str, ...]]:
         raise InputError("--reference-label", "it has no label map", "Add --reference-region FILE")
     outputs = output_names(options.outputs or job.outputs)
     files[EXCLUDED] = options.exclude
-    # An earlier run's spots belong to its scan.
+    # An earlier run's spots and corrections belong to its scan.
     is_same_scan = job.scan is None or _place(request) == _place(job.scan)
     job = replace(
         job,
-        volumes=job.volumes if is_same_scan and not options.exclude else {},
+        volumes={r: v for r, v in job.volumes.items() if is_same_scan and not files.get(r)},
+        dismissed=job.dismissed if is_same_scan else (),
         outputs=output_names(n for n in outputs if n != "report" or not options.no_report),
         scan=with_import_settings(request, settings),
         files={role: path for role, path in files.items() if path},

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qsmkit.core.base.parameters import Record, parameter
+from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Vector, Volume
 
 PHASE_ERROR = "phase error"
@@ -87,3 +88,11 @@ class SourceMap:
         if len(chosen) != len(self.sources):
             raise ValueError(f"{len(chosen)} choices were given for {len(self.sources)} sources")
         return self.labels.with_data(np.array([False, *chosen], bool)[self.labels.data])
+
+
+def excluded_spots(labels: Volume, count: int, excluded: Volume) -> list[bool]:
+    """Whether most of each labelled spot lies where `excluded`, on any grid, is above zero."""
+    marked = excluded.with_data((excluded.data > 0).astype(np.uint8))
+    chosen = labels.data[resample(marked, labels.grid, nearest=True) > 0]
+    sizes, inside = (np.bincount(one.ravel(), minlength=count + 1) for one in (labels.data, chosen))
+    return [bool(one) for one in (2 * inside > sizes)[1:]]

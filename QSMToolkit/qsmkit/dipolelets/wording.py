@@ -15,6 +15,13 @@ VERDICT_MEANINGS = {
     VESSEL: "A vessel is long and thin, and no stronger than a vein.",
     UNCLEAR: "An unclear spot is faint, or fits neither a source nor an error.",
 }
+PLAIN_VERDICTS = {
+    PHASE_ERROR: "Error in the data",
+    TRUE_SOURCE: "Real source, like a bleed or calcium",
+    EDGE: "At the brain's edge",
+    VESSEL: "Vessel",
+    UNCLEAR: "Unclear",
+}
 SOURCES_LEGEND = " ".join([*VERDICT_MEANINGS.values(), "The list is no lesion detector."])
 _OTHER_SPOTS = {EDGE: "edge spot", VESSEL: "vessel", UNCLEAR: "unclear spot"}
 

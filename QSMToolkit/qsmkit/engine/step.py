@@ -118,9 +118,9 @@ def listed(*methods: Method) -> Callable[[], Mapping[str, Method]]:
     return lambda: {method.name: method for method in methods}
 
 
-def switch(name: str, summary: str) -> Method:
+def switch(name: str, summary: str, title: str = "") -> Method:
     """A method without parameters, whose step acts on its name alone."""
-    return Method(name, summary, Record, _nothing)
+    return Method(name, summary, Record, _nothing, title=title)
 
 
 def _nothing() -> None:

@@ -76,7 +76,7 @@ class Comparison:
         mask = placed(mask, self._target, "mask", self._notices)
         regions = regions and placed(regions, self._target, "label map", self._notices)
         self._titles = _titles(region_names or {})
-        self._inside = mask_on_grid(mask, grid, self._notices, target="the maps'").copy()
+        self._inside = mask_on_grid(mask, grid, self._notices).copy()
 
         aligned = [self._aligned(volume) for volume in maps]
         reference, field = (volume and self._aligned(volume) for volume in (reference, field))

@@ -73,7 +73,6 @@ def measure_map(
     offset = float(made.chi.data[made.mask.data].mean(dtype=np.float64))
     if not reference:
         notices.append(_about_offset(offset))
-    notices = [type(one)(one.replace("the field's", "the map's")) for one in notices]
     empty = Result(
         scan=ScanIdentity(fingerprint=(own := fingerprint(chi)), origins=(own,)),
         settings=RunSettings().choose("reference", reference),
@@ -95,11 +94,7 @@ def _susceptibility(
 ) -> Susceptibility:
     """Upright and in ppm, as the steps expect."""
     own: list[str] = []
-    try:
-        values, inside = usable_voxels(chi, mask, own)
-    except InputError as error:
-        remedy = error.remedy.replace("field map", "susceptibility map")
-        raise InputError(error.source, error.cause, remedy) from None
+    values, inside = usable_voxels(chi, mask, own)
     notices += [notice for notice in own if not notice.startswith("Field: ")]
     if NO_POSITION in chi.notices:
         notices.append("The map's header gives no orientation, so left and right may be swapped.")

@@ -34,6 +34,7 @@ _TITLES = {
     "regions": "label map",
     "r2": "R2 map",
     EXCLUDED: "mask of excluded spots",
+    "nuclei": "label map of the nuclei",
 }
 
 
@@ -83,7 +84,7 @@ def read_edits(job: Job, scan: Volume) -> tuple[Edits, list[str]]:
         found["regions"] = (Regions(found["regions"], names),)
     if ATLAS in job.files:
         found[ATLAS] = str(job.files[ATLAS])
-    return Edits(**found, files=job.files), notices
+    return Edits(**found, dismissed=job.dismissed, files=job.files), notices
 
 
 def _with_files_read(job: Job) -> Job:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.io.inline import from_entry, to_entry
 from qsmkit.io.json_files import read_json
 from qsmkit.io.scans.images import COMPONENTS
@@ -27,6 +27,7 @@ SETTINGS_FORMAT, PROVENANCE_FORMAT = "qsmkit-settings", "qsmkit-provenance"
 _VERSIONS = {SETTINGS_FORMAT: 1, PROVENANCE_FORMAT: 2}
 VOLUME_INPUTS = ("mask", "reference_region", "regions", "r2")
 LABEL_TABLE, EXCLUDED, ATLAS = "label_table", "excluded", "atlas"
+_INLINE = {EXCLUDED: "ExcludedSpots", "nuclei": "CorrectedNuclei"}
 _REMEDY = "Give a settings file or a provenance.json that QSM Toolkit wrote"
 
 
@@ -42,6 +43,7 @@ class Job:
     scan: ScanRequest | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
     volumes: Mapping[str, Volume] = field(default_factory=dict)
+    dismissed: tuple[Vector, ...] = ()
     outputs: tuple[str, ...] = OUTPUT_NAMES
     settings: RunSettings = field(default_factory=RunSettings)
     fingerprints: Mapping[str, str] = field(default_factory=dict)
@@ -72,6 +74,8 @@ def write_provenance(
         "Steps": result.settings.to_dict(),
         "Outputs": None if {*OUTPUT_NAMES} - {*result.outputs} <= {REPORT} else result.outputs,
         "ExcludedSpots": edits.excluded and _spots(edits.excluded),
+        "CorrectedNuclei": edits.nuclei and to_entry(edits.nuclei),
+        "DismissedLesions": edits.dismissed,
         **scan_entries,
         "Reference": result.facts("reference"),
         "InversionFigures": result.facts("inversion"),
@@ -108,14 +112,21 @@ def read_job(path: Path) -> Job:
     try:
         if float(stored["FormatVersion"]) > _VERSIONS[stored["Format"]]:
             raise InputError("its format", "it comes from a newer QSM Toolkit", "Update to use it")
-        scan, spots, home = stored.get("Scan"), stored.get("ExcludedSpots"), path.parent
+        scan, home = stored.get("Scan"), path.parent
         if scan:
             scan["folder"] = scan["folder"] and home / scan["folder"]
             scan |= {name: [home / file for file in scan[name]] for name in COMPONENTS}
         return Job(
             scan=ScanRequest.from_dict(scan) if scan else None,
             files={role: home / file for role, file in stored.get("Files", {}).items()},
-            volumes={EXCLUDED: from_entry(spots, "The excluded spots")} if spots else {},
+            volumes={
+                role: from_entry(stored[key], key)
+                for role, key in _INLINE.items()
+                if stored.get(key)
+            },
+            dismissed=tuple(
+                (float(r), float(a), float(s)) for r, a, s in stored.get("DismissedLesions") or ()
+            ),
             outputs=output_names(stored.get("Outputs")),
             settings=RunSettings.from_dict(stored["Steps"]),
             fingerprints=dict(stored.get("Fingerprints", {})),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qsmkit.core.space.fingerprint import fingerprint
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.measuring.regions import Regions
 
 
@@ -19,6 +19,8 @@ class Edits:
     The field is ignored where `excluded` is above zero; None leaves that to the inversion.
     With an `r2` map in 1/s, sources are separated by R2′ rather than R2*.
     `atlas` is a folder. Without one, a run takes that of `QSMKIT_ATLAS` or the downloaded atlas.
+    `nuclei` are labels that the user has corrected, and `dismissed` the places (RAS mm) of lesion
+    candidates that the user has rejected.
     """
 
     mask: Volume | None = None
@@ -27,6 +29,8 @@ class Edits:
     excluded: Volume | None = None
     r2: Volume | None = None
     atlas: str = ""
+    nuclei: Volume | None = None
+    dismissed: tuple[Vector, ...] = ()
     files: Mapping[str, Path] = field(default_factory=dict)
 
     def fingerprints(self) -> dict[str, str]:

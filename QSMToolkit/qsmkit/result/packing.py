@@ -65,6 +65,7 @@ def packed_edits(edits: Edits) -> dict[str, Any]:
 def unpacked_edits(stored: Mapping[str, Any]) -> Edits:
     plain = _tuples(stored)
     plain["regions"] = tuple(Regions(_volume(one), dict(names)) for one, names in plain["regions"])
+    plain["dismissed"] = tuple(map(tuple, plain["dismissed"]))
     files = {role: Path(path) for role, path in plain.pop("files").items()}
     plain |= {name: _volume(one) for name, one in plain.items() if isinstance(one, dict)}
     return Edits(**plain, files=files)

@@ -51,7 +51,9 @@ def _denoise_and_combine(run: Run) -> Echoes:
 
 
 # The reader applies this step's settings, before the first step runs.
-_READING = switch("auto", "Sorts components, echoes and coils, and finds the phase's scale.")
+_READING = switch(
+    "auto", "Sorts components, echoes and coils, and finds the phase's scale.", "Automatic"
+)
 
 IMPORT = Step(
     "import",

@@ -68,6 +68,7 @@ REFINED_MASK = Step(
             "Drops unreliable phase at the brain's surface, and keeps nuclei and bleeds inside it.",
             RefinementSettings,
             refine_mask,
+            title="By phase quality",
         ),
         Method(OFF, "Uses the brain mask as it is.", Record, keep_mask),
     ),

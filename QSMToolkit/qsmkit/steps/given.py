@@ -1,7 +1,7 @@
 """What the steps take from the caller. All but the scan are fields of `Edits`."""
 
 from qsmkit.core.mri.scan import Scan
-from qsmkit.core.space.volume import Volume
+from qsmkit.core.space.volume import Vector, Volume
 from qsmkit.engine.step import Given
 from qsmkit.measuring.regions import Regions
 
@@ -12,5 +12,7 @@ OWN_REGIONS = Given[tuple[Regions, ...]]("regions")
 EXCLUDED = Given[Volume | None]("excluded")
 R2_MAP = Given[Volume | None]("r2")
 ATLAS = Given[str]("atlas")
+OWN_NUCLEI = Given[Volume | None]("nuclei")
+DISMISSED = Given[tuple[Vector, ...]]("dismissed")
 
-EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED, R2_MAP, ATLAS)
+EDITS = (OWN_MASK, REFERENCE_REGION, OWN_REGIONS, EXCLUDED, R2_MAP, ATLAS, OWN_NUCLEI, DISMISSED)

@@ -1,20 +1,25 @@
 """The list of small bleeds and calcifications."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from qsmkit.core.base.notices import Note
 from qsmkit.core.space.volume import Volume
 from qsmkit.dipolelets.sources import Source
+from qsmkit.dipolelets.wording import counted
 from qsmkit.engine.outputs import Column, Table
 from qsmkit.engine.step import Run, Step
 from qsmkit.lesions.lesion import BLEED, CALCIFICATION, Lesion
 from qsmkit.steps.background import LOCAL_FIELD
+from qsmkit.steps.given import DISMISSED
 from qsmkit.steps.nuclei import NUCLEI
 from qsmkit.steps.reference import SUSCEPTIBILITY
 from qsmkit.steps.sources import SPOTS
 
 _COARSE_MM = 2.0
+_SAME_PLACE_MM = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,17 @@ def _list_lesions(run: Run) -> tuple[Lesion, ...]:
     )
 
 
+def _without_dismissed(run: Run) -> tuple[Lesion, ...]:
+    """By their places, which move a little from one map of a scan to the next."""
+    if dismissed := run[DISMISSED]:
+        run.tell(Note(f"The user dismissed {counted(len(dismissed), 'lesion candidate')}."))
+    return tuple(
+        lesion
+        for lesion in run[LESION_SEARCH]
+        if all(math.dist(lesion.position, place) > _SAME_PLACE_MM for place in dismissed)
+    )
+
+
 def _counts(lesions: Sequence[Lesion]) -> dict[str, int]:
     return {kind: sum(one.kind == kind for one in lesions) for kind in (BLEED, CALCIFICATION)}
 
@@ -67,12 +83,13 @@ LESIONS: Table[tuple[Lesion, ...], Lesion] = Table(
     row=Lesion,
     is_ranked=True,
     columns=(
-        Column("r", "R (mm)", lambda one: one.position[0], ".1f", ".2f"),
-        Column("a", "A (mm)", lambda one: one.position[1], ".1f", ".2f"),
-        Column("s", "S (mm)", lambda one: one.position[2], ".1f", ".2f"),
+        Column("r", "", lambda one: one.position[0], ".1f", ".2f"),
+        Column("a", "", lambda one: one.position[1], ".1f", ".2f"),
+        Column("s", "", lambda one: one.position[2], ".1f", ".2f"),
         Column("kind", "Kind", lambda one: one.kind),
         Column("volume", "Volume (mm³)", lambda one: one.volume, ".4g", ".4g"),
         Column("total", "Total (ppm·mm³)", lambda one: one.total, "+.4g", ".4g"),
+        Column("", "R, A, S (mm)", lambda one: ", ".join(f"{x:.1f}" for x in one.position)),
     ),
     summary=_summary,
     position=lambda one: one.position,
@@ -81,12 +98,21 @@ LESIONS: Table[tuple[Lesion, ...], Lesion] = Table(
     main=True,
 )
 
-LESION_SEARCH = Step(
+LESION_SEARCH: Step[tuple[Lesion, ...]] = Step(
     "lesions",
     "Looking for lesions",
     _list_lesions,
     needs=(SUSCEPTIBILITY, NUCLEI, CLUES),
     cost=4,
+    restore=lambda kept: cast("tuple[Lesion, ...]", kept.tables["lesions"]),
+)
+
+LESION_LIST = Step(
+    "lesion_list",
+    "Looking for lesions",
+    _without_dismissed,
+    needs=(LESION_SEARCH, DISMISSED),
+    cost=0,
     account="Lesion candidates were found as compact spots that stand out from their surroundings.",
     outputs=(LESIONS,),
 )

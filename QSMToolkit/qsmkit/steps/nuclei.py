@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from qsmkit.anatomy.regions import Region, colour_of
 from qsmkit.anatomy.source import ATLAS_NAME, find_atlas
 from qsmkit.anatomy.table import FOREIGN, Measurement, measure_nuclei
 from qsmkit.core.base.notices import Note
+from qsmkit.core.space.resample import resample
 from qsmkit.core.space.volume import Volume
 from qsmkit.engine.outputs import Column, Facts, Label, Labels, Table
 from qsmkit.engine.step import CREDIT, Kept, Run, Step
 from qsmkit.steps.background import MAGNITUDE
-from qsmkit.steps.given import ATLAS
+from qsmkit.steps.given import ATLAS, OWN_NUCLEI
 from qsmkit.steps.r2star import R2STAR
 from qsmkit.steps.reference import SUSCEPTIBILITY
 
@@ -79,8 +82,20 @@ def _restore(kept: Kept) -> Nuclei | None:
     return Nuclei(kept.maps["nuclei"], _regions(kept.facts), kept.facts.get(CREDIT, ""), beyond)
 
 
-def _measure(run: Run) -> tuple[Measurement, ...] | None:
+def _corrected(run: Run) -> Nuclei | None:
     if (nuclei := run[NUCLEI]) is None:
+        return None
+    run.facts.update(nuclei.facts())
+    if (own := run[OWN_NUCLEI]) is None:
+        return nuclei
+    labels = resample(own, nuclei.labels.grid, nearest=True).astype(nuclei.labels.data.dtype)
+    if not np.array_equal(labels, nuclei.labels.data):
+        run.tell(Note("The labels of the deep nuclei were corrected by the user."))
+    return replace(nuclei, labels=nuclei.labels.with_data(labels))
+
+
+def _measure(run: Run) -> tuple[Measurement, ...] | None:
+    if (nuclei := run[CORRECTED]) is None:
         return None
     made = run[SUSCEPTIBILITY]
     rows = measure_nuclei(
@@ -109,6 +124,15 @@ NUCLEI: Step[Nuclei | None] = Step(
     _label,
     needs=(SUSCEPTIBILITY, MAGNITUDE, ATLAS),
     cost=12,
+    restore=_restore,
+)
+
+CORRECTED: Step[Nuclei | None] = Step(
+    "nuclei_labels",
+    "Labelling the nuclei",
+    _corrected,
+    needs=(NUCLEI, OWN_NUCLEI),
+    cost=0,
     restore=_restore,
     account="The deep nuclei were labelled by fitting an atlas to the map and the magnitude.",
     outputs=(
@@ -153,7 +177,7 @@ NUCLEI_TABLE = Step(
     "nuclei_table",
     "Measuring the nuclei",
     _measure,
-    needs=(NUCLEI, SUSCEPTIBILITY, R2STAR),
+    needs=(CORRECTED, SUSCEPTIBILITY, R2STAR),
     cost=0,
     outputs=(MEASUREMENTS,),
 )

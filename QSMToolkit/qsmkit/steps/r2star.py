@@ -32,7 +32,7 @@ R2STAR: Step[Volume | None] = Step(
     needs=(ECHOES, BRAIN),
     cost=3,
     methods=listed(
-        switch("exponential", "Fits the magnitude's decay over the echoes."),
+        switch("exponential", "Fits the magnitude's decay over the echoes.", "Exponential fit"),
         switch(OFF, "Makes no R2* map."),
     ),
     default="exponential",

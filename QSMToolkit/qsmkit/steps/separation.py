@@ -64,6 +64,7 @@ SEPARATION: Step[tuple[Volume, Volume] | None] = Step(
             "Tells the sources apart by R2*, or by R2′ if an R2 map is given.",
             SeparationSettings,
             separate_sources,
+            title="By the decay rate",
             phrase="taking the decay rate to be proportional to their sum",
             citation="Dimov AV, et al. Tomography 2022;8:1544",
         ),

@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from qsmkit.core.space.resample import resample
 from qsmkit.dipolelets.finding import find_sources
-from qsmkit.dipolelets.sources import Source, SourceMap
+from qsmkit.dipolelets.sources import Source, SourceMap, excluded_spots
 from qsmkit.dipolelets.wording import SOURCES_LEGEND, sources_summary
 from qsmkit.engine.outputs import Column, Table
 from qsmkit.engine.step import Run, Step
@@ -25,15 +22,10 @@ def _list_spots(run: Run) -> tuple[Spot, ...]:
     if own := run[INVERSION].sources:
         return tuple(Spot(**vars(source), is_ignored=source.is_error) for source in own)
     found, excluded = run[SEARCH], run[EXCLUDED]
-    labels, count = found.labels.data, len(found.sources) + 1
-    shares = np.zeros(count)
-    if excluded is not None:
-        marked = excluded.with_data((excluded.data > 0).astype(np.uint8))
-        chosen = resample(marked, found.labels.grid, nearest=True) > 0
-        sizes = np.bincount(labels.ravel(), minlength=count)
-        shares = np.bincount(labels[chosen], minlength=count) / np.maximum(sizes, 1)
-    listed = zip(found.sources, shares[1:], strict=True)
-    return tuple(Spot(**vars(source), is_ignored=bool(share > 0.5)) for source, share in listed)
+    count = len(found.sources)
+    ignored = excluded_spots(found.labels, count, excluded) if excluded else [False] * count
+    listed = zip(found.sources, ignored, strict=True)
+    return tuple(Spot(**vars(source), is_ignored=is_ignored) for source, is_ignored in listed)
 
 
 SEARCH: Step[SourceMap] = Step(

@@ -46,6 +46,7 @@ SWI: Step[WeightedImages | None] = Step(
             "Darkens the magnitude of all echoes where the phase shows veins and bleeds.",
             SwiSettings,
             weighted_images,
+            title="Weighted by phase",
             phrase="weighting the magnitude with filtered phase and susceptibility",
             citation="Haacke EM, et al. Magn Reson Med 2004;52:612",
         ),

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qsmkit.core.base.errors import InputError
-from qsmkit.core.base.progress import Progress, portion
+from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.io.scans.describe import describe_assembled
+from qsmkit.relaxometry.denoised import over_coils
 from qsmkit.result.packing import unpacked_edits
 from qsmkit.result.settings import RunSettings
 from qsmkit.worker.exchange import Parcel
@@ -33,13 +34,17 @@ def survey(job: Parcel, progress: Progress) -> Parcel:
             return Parcel(answer | {"found": [f"The folder holds {len(scans)} scans. Choose one."]})
         answer["choice"] = keys[0] if keys else ""
         chosen = job.values["scan"] | {"choice": answer["choice"] if len(scans) > 1 else None}
-        job = Parcel({**job.values, "scan": chosen})
+        job = Parcel({**job.values, "scan": chosen}, job.volumes)
     try:
         scan = CURRENT.echoes(job, portion(progress, 0.3, 1))
         answer |= {"found": describe_assembled(scan), "echo_times": scan.echo_times}
     except InputError as error:
-        answer["problem"] = str(error)
-    return Parcel(answer)
+        return Parcel(answer | {"problem": str(error)})
+    if not job.values.get("preview"):
+        return Parcel(answer)
+    first = over_coils(scan.magnitude.with_data(scan.magnitude.data[:, :, :, :1]))
+    answer["origins"] = CURRENT.pipeline(job, silent).identity.origins
+    return Parcel(answer, {"preview": first.with_data(first.data[..., 0])})
 
 
 def _listed(scans: Sequence[ScanCandidate], folder: Path) -> list[tuple[str, str]]:

@@ -20,8 +20,7 @@ from qsmkit.worker.tuning import TUNING, described
 
 def pack_field(scan: LocalField, values: dict[str, Any]) -> Parcel:
     volumes = {"field": scan.field, "mask": scan.mask}
-    if scan.magnitude is not None:
-        volumes["magnitude"] = scan.magnitude
+    volumes |= {role: v for role, v in (("magnitude", scan.magnitude), ("noise", scan.noise)) if v}
     return Parcel(values | {"echo_times": scan.echo_times, "tesla": scan.field_strength}, volumes)
 
 
@@ -30,6 +29,7 @@ def _unpack_field(request: Parcel) -> LocalField:
         field=request.volumes["field"],
         mask=request.volumes["mask"],
         magnitude=request.volumes.get("magnitude"),
+        noise=request.volumes.get("noise"),
         echo_times=tuple(request.values["echo_times"]),
         field_strength=request.values["tesla"],
     )
@@ -62,6 +62,21 @@ def _before_and_after(request: Parcel, progress: Progress) -> Parcel:
     return Parcel(values, {"before": before.chi, "after": after.chi})
 
 
+def _save_map(request: Parcel, progress: Progress) -> Parcel:
+    from qsmkit.io.volumes import write_volume  # It needs nibabel, which Slicer lacks.
+
+    write_volume(request.volumes["chi"], request.values["out"])
+    return Parcel()
+
+
+def _download_atlas(request: Parcel, progress: Progress) -> Parcel:
+    """The panel has asked for consent to this `source`."""
+    from qsmkit.anatomy.download import download_atlas
+
+    download_atlas(progress, source=request.values["source"])
+    return Parcel()
+
+
 TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "survey": mapping.survey,
     "run": mapping.run,
@@ -81,5 +96,7 @@ TASKS: dict[str, Callable[[Parcel, Channel], Parcel]] = {
     "tensor-explain": tensors.explain,
     "tensor-save": tensors.save,
     "sources": _sources,
+    "atlas": _download_atlas,
+    "save-map": _save_map,
     "before-and-after": _before_and_after,
 }

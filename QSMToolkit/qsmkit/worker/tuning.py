@@ -87,7 +87,7 @@ class Tuning:
                 echo_times=job.values["echo_times"],
                 field_strength=job.values["field_strength"],
             )
-            tuner = Tuner(replace(scan, noise=given.get("noise")))
+            tuner = Tuner(replace(scan, noise=given.get("noise")), given.get("excluded"))
             self._field = _Field(job.values["key"], tuner, job.volumes["field"].grid, scan.notices)
         return self._field if self._field and self._field.key == job.values["key"] else None
 

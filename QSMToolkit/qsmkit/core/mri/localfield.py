@@ -98,19 +98,17 @@ def usable_voxels(volume: Volume, mask: Volume | None, notices: list[str]) -> tu
         raise InputError(
             volume.name,
             "it holds no signal" + (" inside the mask" if mask else "") + ", only NaN or one value",
-            "Check that this is the field map, and that the mask covers the brain",
+            "Check that this is the right image, and that the mask covers the brain",
         )
     values = np.zeros(inside.shape, np.float32)
     values[inside] = kept
     return values, inside
 
 
-def mask_on_grid(
-    mask: Volume, grid: Grid, notices: list[str], role: str = "mask", target: str = "the field's"
-) -> Array:
+def mask_on_grid(mask: Volume, grid: Grid, notices: list[str], role: str = "mask") -> Array:
     """A mask, label map or probability map as a non-empty boolean array on `grid`.
 
-    Messages call the mask by its `role`, and the grid by `target`.
+    Messages call the mask by its `role`.
     """
     mask = three_dimensional(mask)
     notices += [f"{role.capitalize()}: {notice}" for notice in mask.notices]
@@ -133,7 +131,7 @@ def mask_on_grid(
             f"the {role} lies wholly outside the image",
             "Give a mask of the same scan, saved with that scan's position and orientation",
         )
-    notices.append(_resampled(role, mask.grid, grid, target))
+    notices.append(_resampled(role, mask.grid, grid))
     return inside
 
 
@@ -191,8 +189,8 @@ def has_value(data: Array) -> Array:
     return np.asarray(np.abs(data) < np.float32(_LARGEST_VALUE))
 
 
-def _resampled(role: str, source: Grid, grid: Grid, target: str = "the field's") -> str:
+def _resampled(role: str, source: Grid, grid: Grid) -> str:
     return Note(
         f"The {role} is on another grid ({describe_shape(source.shape)}), and was resampled "
-        f"by position onto {target} ({describe_shape(grid.shape)})."
+        f"by position onto the image's ({describe_shape(grid.shape)})."
     )
