@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from qsmkit.core.space.volume import Vector, Volume
+from qsmkit.core.space.volume import Grid, Vector, Volume
 from qsmkit.engine.windows import Window, symmetric
 from qsmkit.io.quantities import Quantity
 
@@ -40,6 +40,9 @@ class Map(Output, Generic[Value]):
     `take` finds it in its step's value, unless it is that value. If it `is_zero_only_outside` that
     mask, views paint its zeros as having no value. `bids` is the suffix and the description of its
     name in a cohort. With `pacs`, it is also exported as a DICOM series.
+
+    A report shows a main map before its tables, unless it `is_supplement`. A projection gives
+    the array axis that it runs along as `slab_axis`, and is shown only in the plane across it.
     """
 
     take: Callable[[Value], Volume | None] | None = None
@@ -49,6 +52,8 @@ class Map(Output, Generic[Value]):
     is_zero_only_outside: bool = False
     bids: tuple[str, str] | None = None
     pacs: Quantity | None = None
+    is_supplement: bool = False
+    slab_axis: Callable[[Grid], int] | None = None
 
     def window_in(self, maps: Mapping[str, Volume]) -> tuple[float, float]:
         """Black and white for this map, among a result's maps."""

@@ -18,6 +18,24 @@ figcaption, footer { color: #555; font-size: .9em }
 table { border-collapse: collapse }
 th, td { text-align: left; padding: .15em 1.2em .15em 0; border-bottom: 1px solid #e4e4e4 }
 td img { vertical-align: middle }
+.key { display: inline-block; margin-right: .8em }
+.remark { color: #555; font-size: .9em }
+@page {
+  margin: 15mm;
+  @bottom-right { content: counter(page) " / " counter(pages); font: 8pt sans-serif }
+}
+@media print {
+  html { print-color-adjust: exact; -webkit-print-color-adjust: exact }
+  body { font-size: 9.5pt; line-height: 1.35; max-width: none; margin: 0; padding: 0 }
+  h1 { margin-top: 0 }
+  h2, .lead, thead { break-after: avoid }
+  tr, li, p, .verdict, section { break-inside: avoid }
+  th, td { padding-right: .7em }
+  figure { margin: .7em 0 }
+  figure img { max-height: 58mm }
+  td img { max-width: 34mm }
+  .remark { break-before: avoid }
+}
 """
 
 
@@ -48,7 +66,7 @@ def listing(kind: str, items: Sequence[str]) -> Markup:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    head = tag("tr", *(tag("th", heading) for heading in headings))
+    head = tag("thead", tag("tr", *(tag("th", heading) for heading in headings)))
     return tag("table", head, *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
 
 

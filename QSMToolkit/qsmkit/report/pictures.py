@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,28 +33,33 @@ def sections_png(
     within: Volume | None = None,
     outlines: Sequence[Outline] = (),
     pixels: int = _PIXELS_ACROSS,
+    line_width: int = 1,
 ) -> bytes:
     """Planes side by side at one scale.
 
-    The picture is blue outside the mask `within`. `outlines` are masks with their colours.
+    They pass `through` one RAS point, or through one each. The picture is blue outside the mask
+    `within`. `outlines` are masks with their colours.
     """
     size = extent[1] - extent[0]
     tiles = []
-    for plane in planes:
+    for plane, point in zip(planes, np.broadcast_to(through, (len(planes), 3)), strict=True):
         width = max(round(pixels * size[PLANES[plane][0]] / size.max()), 2)
         low, high = window
-        levels = (section(volume, plane, through, extent, width) - low) / (high - low or 1)
+        levels = (section(volume, plane, point, extent, width) - low) / (high - low or 1)
         tile = np.repeat(np.clip(levels * 255 + 0.5, 0, 255).astype(np.uint8)[..., None], 3, 2)
         if within is not None:
-            tile[section(within, plane, through, extent, width) < 0.5] = NO_VALUE_COLOUR
+            tile[section(within, plane, point, extent, width) < 0.5] = NO_VALUE_COLOUR
         for mask, colour in outlines:
-            inside = section(mask, plane, through, extent, width) > 0.5
-            tile[inside & ~ndimage.binary_erosion(inside)] = colour
+            inside = section(mask, plane, point, extent, width) > 0.5
+            tile[inside & ~ndimage.binary_erosion(inside, iterations=line_width)] = colour
         tiles.append(tile)
     height = max(len(tile) for tile in tiles)
-    margins = [((height - len(tile)) // 2, (height - len(tile) + 1) // 2) for tile in tiles]
-    mode: Literal["constant", "edge"] = "constant" if within is None else "edge"
-    padded = [np.pad(t, (m, (2, 2), (0, 0)), mode) for t, m in zip(tiles, margins, strict=True)]
+    padded = []
+    for tile in tiles:
+        framed = np.full((height, tile.shape[1] + 4, 3), 0 if within is None else NO_VALUE_COLOUR)
+        top = (height - len(tile)) // 2
+        framed[top : top + len(tile), 2:-2] = tile
+        padded.append(framed.astype(np.uint8))
     picture, content = Image.fromarray(np.hstack(padded)), io.BytesIO()
     (picture if outlines or within else picture.convert("L")).save(content, "PNG")
     return content.getvalue()

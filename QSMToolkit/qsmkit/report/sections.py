@@ -16,6 +16,8 @@ from qsmkit.dipolelets.windows import Band, BandSettings, angular_window, low_pa
 PLANES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
 # A blue that no grey can be taken for.
 NO_VALUE_COLOUR = (28, 52, 104)
+# A cut shows a label well if it has this share of the label's largest section.
+_WELL_SHOWN = 0.6
 
 
 def extent_of(mask: Volume) -> Array:
@@ -37,6 +39,23 @@ def section(volume: Volume, plane: str, through: ArrayLike, extent: Array, width
     to_index = np.linalg.inv(volume.affine)
     indices = np.moveaxis(points @ to_index[:3, :3].T + to_index[:3, 3], -1, 0)
     return np.asarray(ndimage.map_coordinates(volume.data, indices, output=np.float32, order=1))
+
+
+def levels_through(labels: Volume, axis: int, most: int) -> list[float]:
+    """Where to cut along a RAS axis, highest first, so that few cuts show every label well."""
+    voxels = np.nonzero(labels.data)
+    owners = np.unique(labels.data[voxels], return_inverse=True)[1]
+    places = labels.grid.to_ras(np.transpose(voxels))[:, axis]
+    spacing, lowest = np.abs(labels.affine[axis, :3]).max(), places.min()
+    levels = np.rint((places - lowest) / spacing).astype(int)
+    areas = np.zeros((owners.max() + 1, levels.max() + 1))
+    np.add.at(areas, (owners, levels), 1)
+    unseen, chosen = areas / areas.max(axis=1, keepdims=True), list[float]()
+    while len(unseen) and len(chosen) < most:
+        best = ((unseen >= _WELL_SHOWN) + unseen).sum(axis=0).argmax()
+        chosen.append(float(lowest + best * spacing))
+        unseen = unseen[unseen[:, best] < _WELL_SHOWN]
+    return sorted(set(chosen), reverse=True)
 
 
 def window_section(settings: BandSettings, band: Band | None, width: int) -> Array:

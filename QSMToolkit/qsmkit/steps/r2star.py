@@ -56,6 +56,7 @@ R2STAR: Step[Volume | None] = Step(
                 number=2,
             ),
             main=True,
+            is_supplement=True,
         ),
     ),
 )

@@ -49,6 +49,7 @@ def _source(index: int, name: str, title: str, hint: str) -> Map[tuple[Volume, V
             CHI_IN_PPB, stem=name, label=name.upper(), title=title, meaning=title, number=5 + index
         ),
         main=True,
+        is_supplement=True,
     )
 
 

@@ -9,6 +9,7 @@ from qsmkit.io.quantities import Quantity
 from qsmkit.steps.echoes import ECHOES
 from qsmkit.steps.field import TOTAL_FIELD
 from qsmkit.steps.mask import BRAIN
+from qsmkit.swi.projection import slice_axis
 from qsmkit.swi.weighting import SwiSettings, WeightedImages, weighted_images
 
 
@@ -72,6 +73,7 @@ SWI: Step[WeightedImages | None] = Step(
             window=from_zero(1.6),
             pacs=_series("swimip", "SWI minIP", "Minimum projection of SWI", 4),
             main=True,
+            slab_axis=slice_axis,
         ),
     ),
 )
