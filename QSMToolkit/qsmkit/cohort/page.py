@@ -1,4 +1,4 @@
-"""The cohort as a page: what failed, then the scans from the most doubtful to the best."""
+"""The cohort as a page: what failed, the nuclei's spread, and the scans, most doubtful first."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from qsmkit.cohort.quality import (
     Row,
     rank_scans,
 )
+from qsmkit.cohort.spread import STYLE, spread_section
 from qsmkit.dipolelets.wording import counted
 from qsmkit.engine.windows import CHI_LIMIT_PPM
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
@@ -32,6 +33,7 @@ td:first-child, td a { white-space: nowrap }
 td img { height: 6.5em; background: black }
 td ul { margin: .2em 0; padding-left: 1.1em; font-size: .9em; color: #7a4700 }
 mark { background: #fbdca6; font-weight: bold; padding: 0 .2em }
+@media print { th { position: static } td img { height: auto } td a { white-space: normal } }
 """
 _SHOWN = [
     figure for figure in FIGURES if figure.name not in ("echoes", "voxel_size", "field_strength")
@@ -57,6 +59,7 @@ def cohort_page(rows: Sequence[Row]) -> str:
     if failed:
         advice = "Correct these and repeat the command; finished scans are skipped."
         parts += [tag("h2", "Failed"), tag("p", advice), table(("Scan", "Problem"), failed)]
+    parts += spread_section(ranked)
     if ranked:
         titles = (figure.title + f" ({figure.unit})" * bool(figure.unit) for figure in _SHOWN)
         parts += [
@@ -67,7 +70,7 @@ def cohort_page(rows: Sequence[Row]) -> str:
     for status, (heading, meaning) in _LEFT_OUT.items():
         if names := [row.place.name for row in rows if row.status == status]:
             parts += [tag("h2", heading), tag("p", meaning), tag("p", ", ".join(names))]
-    return document("QSM cohort", parts, _STYLE)
+    return document("QSM cohort", parts, _STYLE + STYLE)
 
 
 def cohort_verdict(rows: Sequence[Row]) -> str:

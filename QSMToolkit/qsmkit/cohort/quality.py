@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qsmkit.cohort.dataset import Place
+from qsmkit.cohort.measures import Meaning, meanings_in
 from qsmkit.result.result import Result
 from qsmkit.steps import TABLES
 
@@ -55,13 +56,14 @@ FIGURES = (
 class Quality:
     """`recipe` is the same for scans that were mapped with the same settings and version.
 
-    `measures` are what the result's tables give to the cohort's, by column.
+    `measures` are what the result's tables give to the cohort's, by column, with `meanings`.
     """
 
     figures: Mapping[str, float]
     warnings: tuple[str, ...]
     recipe: int = 0
     measures: Mapping[str, float] = field(default_factory=dict)
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def measure_quality(result: Result) -> Quality:
     for name, rows in result.tables.items():
         if entries := TABLES[name].cohort:
             measures |= entries(rows)
-    return Quality(figures, result.verdict.warnings, measures=measures)
+    meanings = dict(meanings_in(result))
+    return Quality(figures, result.verdict.warnings, measures=measures, meanings=meanings)
 
 
 def rank_scans(rows: Sequence[Row]) -> list[Ranked]:

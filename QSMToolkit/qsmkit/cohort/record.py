@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qsmkit._version import __version__
+from qsmkit.cohort.measures import Meaning
 from qsmkit.cohort.quality import FIGURES, Quality
 from qsmkit.cohort.task import Task
 from qsmkit.core.base.errors import InputError
@@ -40,6 +41,7 @@ def write_scan_record(
         "OutputBytes": sizes,
         "Figures": quality.figures,
         "Measures": quality.measures,
+        "Meanings": {name: meaning._asdict() for name, meaning in quality.meanings.items()},
         "Warnings": quality.warnings,
     }
     write_record(path, content, FORMAT, FORMAT_VERSION)
@@ -96,7 +98,11 @@ def _quality(stored: Mapping[str, Any]) -> Quality:
     figures = {figure.name: float(stored["Figures"][figure.name]) for figure in FIGURES}
     recipe = json.dumps([stored["SoftwareVersion"], stored["Settings"]], sort_keys=True)
     measures = {name: float(value) for name, value in stored.get("Measures", {}).items()}
-    return Quality(figures, tuple(map(str, stored["Warnings"])), hash(recipe), measures)
+    meanings = {
+        name: Meaning(*(str(entry[part]) for part in Meaning._fields))
+        for name, entry in stored.get("Meanings", {}).items()
+    }
+    return Quality(figures, tuple(map(str, stored["Warnings"])), hash(recipe), measures, meanings)
 
 
 def _settings(task: Task) -> Any:

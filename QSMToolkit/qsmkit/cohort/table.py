@@ -8,7 +8,17 @@ from collections.abc import Sequence
 
 from qsmkit.cohort.dataset import Place
 from qsmkit.cohort.derivatives import result_files
-from qsmkit.cohort.quality import DONE, FAILED, FIGURES, NO_SCAN, NOT_RUN, RANKING, Row, rank_scans
+from qsmkit.cohort.quality import (
+    DONE,
+    FAILED,
+    FIGURES,
+    NO_SCAN,
+    NOT_RUN,
+    RANKING,
+    Quality,
+    Row,
+    rank_scans,
+)
 from qsmkit.io.sidecar import record_text
 from qsmkit.report.tables import inert
 
@@ -53,8 +63,23 @@ def column_descriptions(rows: Sequence[Row]) -> str:
 
 def _columns(rows: Sequence[Row]) -> dict[str, dict[str, str]]:
     """Measures come last, so that the other columns keep their places."""
-    names = (name for row in rows if row.quality for name in row.quality.measures)
-    return _COLUMNS | {inert(name): {"Description": name.replace("_", " ")} for name in names}
+    qualities = [row.quality for row in rows if row.quality]
+    names = dict.fromkeys(name for quality in qualities for name in quality.measures)
+    return _COLUMNS | {inert(name): _described(name, qualities) for name in names}
+
+
+def _described(name: str, qualities: Sequence[Quality]) -> dict[str, str]:
+    """Scans may differ in their reference and their atlas, and then each is named."""
+    meanings = [quality.meanings[name] for quality in qualities if name in quality.meanings]
+    if not meanings:
+        return {"Description": name.replace("_", " ")}
+    zero = " or the ".join(dict.fromkeys(one.reference for one in meanings if one.reference))
+    entries = {
+        "Description": meanings[0].description + f", relative to the {zero}" * bool(zero),
+        "Units": meanings[0].unit,
+        "Credit": " ".join(dict.fromkeys(one.credit for one in meanings if one.credit)),
+    }
+    return {key: text for key, text in entries.items() if text}
 
 
 def _texts(place: Place, **others: str) -> dict[str, str]:

@@ -134,3 +134,13 @@ def test_a_cohort_is_mapped_again_once_it_has_an_atlas(tmp_path, own_atlas, monk
     assert float(row["Pallidum_left"]) > float(row["Thalamus_left"])
     assert main([*command, "--atlas", str(shutil.copytree(own_atlas, tmp_path / "moved"))]) == 0
     assert not mapped
+    columns = json.loads((tmp_path / "out" / "cohort.json").read_text("utf-8"))
+    assert columns["Pallidum_left"] == {
+        "Description": "Mean susceptibility of the left Pallidum, relative to the mean of the "
+        "whole brain",
+        "Units": "ppm",
+        "Credit": "Drawn by <the> laboratory.",
+    }
+    assert "not a diagnosis" in columns["possible_bleeds"]["Description"]
+    page = (tmp_path / "out" / "cohort.html").read_text("utf-8")
+    assert "<td>Pallidum</td><td>left</td><td>1</td>" in page
