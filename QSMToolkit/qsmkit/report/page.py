@@ -11,7 +11,7 @@ import numpy as np
 from qsmkit.core.base.errors import InputError
 from qsmkit.core.space.volume import Array, Volume
 from qsmkit.engine.outputs import Labels, Map, Output, Table
-from qsmkit.engine.step import CREDIT
+from qsmkit.engine.step import CREDIT, Step
 from qsmkit.report.markup import Markup, document, image, listing, table, tag
 from qsmkit.report.narrative import methods_paragraph
 from qsmkit.report.pictures import Outline, data_address, sections_png
@@ -163,9 +163,12 @@ def _section(result: Result, output: Table[Any, Any]) -> Iterator[Markup]:
 
 
 def _remarks(result: Result, output: Output) -> Iterator[str]:
-    """The warnings and notes of every step that has an output of this name."""
-    for step in dict.fromkeys(step.name for one, step in HOME.items() if one.name == output.name):
-        if account := result.accounts.get(step):
+    """From the steps that give an output of this name, and their needs that give no output."""
+    makers = [step for one, step in HOME.items() if one.name == output.name]
+    needs = (need for step in makers for need in step.needs)
+    helpers = [need for need in needs if isinstance(need, Step) and not need.outputs]
+    for step in dict.fromkeys([*helpers, *makers]):
+        if account := result.accounts.get(step.name):
             yield from (*account.warnings, *account.notes)
 
 

@@ -37,18 +37,21 @@ def test_the_report_opens_with_what_a_radiologist_reads(result):
     assert page.index("makes no diagnosis") < page.index("<figure>") < page.index("axial slabs")
 
 
-@pytest.mark.parametrize(
-    "account", [Account(notes=(str(NO_ATLAS),)), Account(warnings=("Front and back are swapped.",))]
-)
-def test_the_reason_stands_in_place_of_a_missing_table(result, account):
-    without = replace(
-        result,
-        maps={name: one for name, one in result.maps.items() if name != "nuclei"},
-        tables={name: one for name, one in result.tables.items() if name != "nuclei"},
-        accounts={**result.accounts, "nuclei": account, "nuclei_table": Account()},
-    )
-    (reason,) = (*account.notes, *account.warnings)
-    assert f"<h2>Deep nuclei</h2><p>{reason}</p></section>" in report_page(without)
+def test_what_limits_a_table_stands_under_that_table(result):
+    nuclei, lesions = re.findall("<section>.*?</section>", report_page(result))[:2]
+    assert "The atlas fits" in nuclei
+    assert "The atlas fits" not in lesions
+    assert "misses microbleeds" in lesions
+
+
+def test_the_reason_stands_in_place_of_a_missing_table(raw):
+    settings = qsmkit.RunSettings().choose("inversion", "tkd")
+    result = qsmkit.map_scan(raw.scan, settings, outputs=["chi", "nuclei"])
+    page = report_page(result)
+    assert f"<h2>Deep nuclei</h2><p>{NO_ATLAS}</p></section>" in page
+    assert "<h2>Lesion candidates</h2><p>This table was not asked for.</p>" in page
+    refused = {**result.accounts, "nuclei": Account(warnings=("The sign is reversed.",))}
+    assert "</h2><p>The sign is reversed.</p>" in report_page(replace(result, accounts=refused))
 
 
 def test_cuts_go_through_a_small_label_far_below_the_large_ones():
