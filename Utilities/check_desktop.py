@@ -21,6 +21,9 @@ import slicer.util
 
 Check = tuple[str, Callable[[], object]]
 
+# Slicer's own DICOM plugin says this of every series with several echoes, when it examines one.
+_NOT_OURS = "Geometric issues were found with"
+
 
 def load_sample_data() -> None:
     import SampleData
@@ -55,7 +58,8 @@ def complaints() -> list[str]:
         return []
     slicer.app.processEvents()
     lines = Path(slicer.app.errorLogModel().filePath).read_text("utf-8", "replace").splitlines()
-    return [line for line in lines if line.startswith(("[WARN", "[ERROR", "[CRIT", "[FATAL"))]
+    serious = (line for line in lines if line.startswith(("[WARN", "[ERROR", "[CRIT", "[FATAL")))
+    return [line for line in serious if not (_NOT_OURS in line and "DICOMUtils.py" in line)]
 
 
 def expect_clean_log(logged_before: int) -> None:
@@ -74,7 +78,7 @@ def all_checks() -> Iterator[Check]:
             yield f"{module}: opens", partial(open_panel, module)
             yield from self_tests(module)
         yield from importlib.import_module("QSMToolkitLib.scene_checks").CHECKS.items()
-    yield "Slicer logged no error or warning meanwhile", partial(expect_clean_log, logged_before)
+    yield "Slicer logged no error or warning of ours", partial(expect_clean_log, logged_before)
 
 
 def verdict_of(title: str, check: Callable[[], object]) -> str:

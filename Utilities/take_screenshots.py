@@ -97,7 +97,7 @@ def streaks() -> None:
             pause()
         capture(user, "bands")
         user.press("reconstruct")
-        capture(user, "before-and-after", at_end=True)
+        capture(user, "before-and-after")
 
 
 def denoise() -> None:

@@ -14,6 +14,7 @@ import slicer.util
 import qsmkit
 from qsmkit.core.base.progress import silent
 from qsmkit.core.space.orientation import aligned
+from qsmkit.saving.viewers import viewer_series
 from qsmkit.worker.scans import CurrentScan
 from QSMToolkitLib.database.simulated import write_scan
 from QSMToolkitLib.rehearsal import Rehearsal, expect, map_error, rehearsing
@@ -57,10 +58,17 @@ def panel_maps_the_example() -> None:
             expect(slicer.mrmlScene.ReadFromMRB(bundle, True), "the scene could not be read")
         user.wait()
         _expect_true_map(user)
+        expect(not user.control("saveResults").enabled, "a map that is not on view can be saved")
+        user.press("showResult")
         user.press("inspect")
         viewer = Rehearsal("DipoleletViewer")
         viewer.wait()
         expect(viewer.panel.logic.state.sources, "the viewer found no source of streaks")
+        viewer.press("reconstruct")
+        viewer.press("useMap")
+        user.wait()
+        expect(user.panel.logic.whole().edits.excluded, "the corrected map is not the result")
+        expect(user.control("saveResults").enabled, "the corrected map cannot be saved")
 
 
 def database_gives_a_scan_and_takes_its_map() -> None:
@@ -93,7 +101,11 @@ def database_gives_a_scan_and_takes_its_map() -> None:
         for _ in range(2):
             user.press("addToDatabase")
             added = set(database.seriesForStudy(study)) - set(scans[1])
-            expect((len(added), database.seriesCount()) == (2, 6), "the series are not added once")
+            count = len(viewer_series(user.panel.logic.whole()))
+            expect(
+                (len(added), database.seriesCount()) == (count, 4 + count),
+                "the series are not added once",
+            )
         expect(len(database.patients()) == 2, "the series got a patient of their own")
         series = [one for one in added if database.descriptionForSeries(one) == "QSM (ppb)"]
         loaded = map(slicer.mrmlScene.GetNodeByID, DICOMUtils.loadSeriesByUID(series))

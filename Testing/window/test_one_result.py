@@ -328,7 +328,7 @@ def test_any_sequence_of_actions_keeps_one_map(user, scans, tmp_path, seed):
     assert len(checked) >= 3
 
 
-def test_the_main_path_fits_a_small_screen_and_nothing_jumps(user, scans):
+def test_the_main_path_fits_a_small_screen_and_nothing_jumps(user, scans, request):
     def places():
         content = user.find("panelArea").widget()
         names = ("run", "verdictArea", "statistics", "saveResults")
@@ -337,6 +337,10 @@ def test_the_main_path_fits_a_small_screen_and_nothing_jumps(user, scans):
             for name in names
         ]
 
+    size = user.window.size()
+    request.addfinalizer(lambda: user.window.resize(size))
+    user.window.resize(1366, 560)
+    user.settle()
     before = places()
     user.answer("browse", scans / "alder")
     user.click("run")

@@ -19,8 +19,8 @@ from QSMToolkitLib.scene import nodes
 from QSMToolkitLib.widgets.basics import Widget, named
 from QSMToolkitLib.widgets.pictures import grey_pixmap
 
-_GRID_PIXELS, _LARGEST_PIXELS = 330, 44
-_BAND_TIP = _("Click to show this band. The figure is its share of the signal's energy.")
+_GRID_PIXELS, _LARGEST_PIXELS = 330, 46
+_BAND_TIP = _("Click to show this band. Its share of the signal's energy is {share}.")
 _WINDOW_TIP = _(
     "The part of k-space that this band holds, in white, with B0 pointing up. The X is "
     "where susceptibility leaves no trace in the field."
@@ -62,6 +62,7 @@ class Gallery:
         for band, button in self._buttons.items():
             button.checked = band == state.band
             button.text = _percent(shares[band]) if shares else "..."
+            button.toolTip = _BAND_TIP.format(share=button.text)
             if logic.bands.is_current(band, state):
                 self._draw(band, through, extent)
         window = window_section(settings, state.band, self._pixels)
@@ -100,21 +101,22 @@ class Gallery:
             position = (1, last) if band is None else (band[1] + 1, band[0] + 1)
             self._place(self._buttons[band], *position)
 
-        holder = named(qt.QWidget(), "windowHolder", _WINDOW_TIP)
-        self._window = named(_caption(""), "kspaceWindow")
-        column = qt.QVBoxLayout(holder)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self._window)
-        column.addWidget(_caption("k-space"))
-        self._place(holder, settings.angles_at(fullest), last)
+        self._window, rows = (
+            named(_caption(""), "kspaceWindow", _WINDOW_TIP),
+            settings.angles_at(fullest),
+        )
+        self._place(self._window, rows, last)
+        if rows > 2:  # The coarse band has the first row's place.
+            title = _caption("k-space")
+            title.alignment = qt.Qt.AlignHCenter | qt.Qt.AlignBottom
+            self._place(title, rows - 1, last)
 
     def _button(self, band: Band | None) -> Widget:
         name = "thumbnail.coarse" if band is None else f"thumbnail.{band[0]}.{band[1]}"
-        button = named(qt.QToolButton(), name, _BAND_TIP)
+        button = named(qt.QToolButton(), name)
         button.checkable = True
         button.autoRaise = True
-        button.toolButtonStyle = qt.Qt.ToolButtonTextUnderIcon
+        button.toolButtonStyle = qt.Qt.ToolButtonIconOnly
         button.iconSize = qt.QSize(self._pixels, self._pixels * 7 // 8)
         button.clicked.connect(lambda: self._on_pick(band))
         return button

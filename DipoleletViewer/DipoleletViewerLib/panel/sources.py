@@ -37,7 +37,8 @@ from QSMToolkitLib.widgets.forms import RecordForm
 from QSMToolkitLib.widgets.picking import PointPicker
 from QSMToolkitLib.widgets.pictures import grey_pixmap
 
-_THUMBNAIL_PIXELS, _THUMBNAIL_MM, _ROWS_IN_VIEW = 30, 12.0, 3
+_THUMBNAIL_PIXELS, _THUMBNAIL_MM = 28, 12.0
+_TABLE_PIXELS = (85, 320)
 _PLAIN_COLUMNS = 2
 _COLUMNS = {
     _("Ignore"): _("Ticked spots are left out of the map. Change a tick to overrule the verdict."),
@@ -77,7 +78,9 @@ class SourceSection:
         self._table.verticalHeader().defaultSectionSize = _THUMBNAIL_PIXELS + 1
         self._table.iconSize = qt.QSize(_THUMBNAIL_PIXELS, _THUMBNAIL_PIXELS)
         self._table.horizontalHeader().setFixedHeight(self._table.fontMetrics().height() + 5)
-        self._table.setFixedHeight((_ROWS_IN_VIEW * 10 + 7) * (_THUMBNAIL_PIXELS + 1) // 10)
+        self._table.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Ignored)
+        self._table.setMinimumHeight(_TABLE_PIXELS[0])
+        self._table.setMaximumHeight(_TABLE_PIXELS[1])
         self._outline = named(qt.QCheckBox(_("Outline the spots")), "outline")
         self._figures = named(qt.QCheckBox(_("Show each spot's figures")), "spotFigures")
         search = button(_("Search again"), "search", _("Look for streak sources."), on_search)
@@ -93,7 +96,8 @@ class SourceSection:
         key.widget.wordWrap = False
         self.box = column(self._table, row(self.picker.button, key.widget))
         self.box.layout().setSpacing(TIGHT_PIXELS)
-        parent_layout.addWidget(self.box)
+        self.box.layout().setStretch(0, 1)
+        parent_layout.addWidget(self.box, 20)
         self.details = column(self._summary, row(self._outline, self._figures), search)
         self.settings = RecordForm(SourceSettings, "search", self._on_settings)
 

@@ -30,7 +30,7 @@ from QSMToolkitLib.widgets.jobs import JobBar
 from QSMToolkitLib.widgets.picking import PointPicker
 from QSMToolkitLib.widgets.pictures import swatch
 
-_ROWS_IN_VIEW = 3
+_ROWS_IN_VIEW = (3, 12)
 _USUAL_RADIUS_MM = 3.0
 
 
@@ -87,7 +87,8 @@ class MeasureSection:
         }
         self.widget = basics.column(row(self._which, *self._of_table.values()), self._table)
         self.widget.layout().setSpacing(basics.TIGHT_PIXELS)
-        layout.addWidget(self.widget)
+        self.widget.layout().setStretch(1, 1)
+        layout.addWidget(self.widget, 20)
         basics.when_chosen(self.regions, self._on_regions)
         self._which.currentIndexChanged.connect(lambda: self._on_table())
         self._table.cellClicked.connect(self._on_row)
@@ -117,7 +118,7 @@ class MeasureSection:
             basics.fill(self._table, output.headings, list(map(output.cells, rows)))
             for index, colour in self._colours(rows):
                 self._table.item(index, 0).setIcon(swatch(colour))
-            basics.fix_rows(self._table, _ROWS_IN_VIEW)
+            basics.fix_rows(self._table, *_ROWS_IN_VIEW)
         self._remove.enabled = editable and self._chosen_sphere is not None
         buttons["dismiss"].enabled = 0 <= self._table.currentRow() < len(rows)
 
@@ -191,7 +192,7 @@ class MeasureSection:
         node = start_correcting(self._logic.result)
         self.draw()
         self._refresh_panel()
-        advice = _("Edit {name} in Slicer's Segment Editor. Then come back, and press Measure.")
+        advice = _("Edit '{name}' in the Segment Editor. Then come back, and press Measure.")
         self._jobs.say(advice.format(name=node.GetName()))
 
     def _dismiss(self) -> None:

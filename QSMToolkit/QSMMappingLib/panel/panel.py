@@ -257,7 +257,6 @@ class ToolkitPanel(Panel):
     def _recall(self, inputs: Inputs) -> None:
         self._set(self.logic.recalled(inputs))
         self._scan.show_typed(self.logic.inputs.source)
-        self.showing.hide_other_corrections()
 
     def _survey(self) -> None:
         reading = self.logic.inputs.settings["import"].settings.to_dict()
@@ -292,6 +291,7 @@ class ToolkitPanel(Panel):
         with self.jobs.reporting_errors():
             result = self.logic.result
             self._automatic.visible = bool(result and result.summary.edits.excluded)
+            self.showing.hide_other_corrections()
             self._result.refresh(editable=editable)
             self._measure.refresh(editable=editable)
             self._export.refresh(enabled=editable and bool(self.showing.shown))

@@ -17,7 +17,7 @@ from QSMToolkitLib.widgets.basics import button, row, silenced
 from QSMToolkitLib.widgets.colour_key import ColourKey
 
 _FINE, _DOUBTFUL, _APART = "#cdeed6", "#ffe0a3", "#d5e4f7"
-_VERDICT_LINES = 3
+_VERDICT_LINES = (3, 8)
 
 
 class ResultSection:
@@ -55,7 +55,7 @@ class ResultSection:
         self._switch = row(self._maps, self._key.widget, self._review)
         self._switch.layout().setStretch(0, 1)
         self._choices = row(self._adopt, self._back)
-        layout.addWidget(basics.few_lines(self._verdict, _VERDICT_LINES))
+        layout.addWidget(basics.few_lines(self._verdict, *_VERDICT_LINES), 10)
         layout.addWidget(self._switch)
         layout.addWidget(self._choices)
         self._maps.activated.connect(lambda index: showing.show(self._names[index]))

@@ -23,6 +23,7 @@ _GOLDEN_TURN = 0.618
 class Showing:
     def __init__(self, logic: MappingLogic) -> None:
         self._logic, self._views, self._store = logic, logic.views, logic.store
+        self._corrections: Node | None = None
 
     @property
     def shown(self) -> str:
@@ -89,11 +90,14 @@ class Showing:
         self._views.outline(node)
 
     def hide_other_corrections(self) -> None:
-        """A segmentation is drawn over whatever is on view, even over another scan."""
-        own = self._logic.result and self._logic.result.record
-        for result in StoredResult.all_in(self._store.scene):
-            if (node := segmentation_of(result)) is not None:
-                node.SetDisplayVisibility(result.record is own)
+        """A segmentation is drawn over whatever is on view, even over bands or another scan."""
+        result, shown = self._logic.result, self._views.shown()
+        is_apart = not self.shown and shown is not None and nodes.provenance(shown)
+        own = None if is_apart or result is None else segmentation_of(result)
+        if own is not self._corrections:  # In between, the user may hide or show it.
+            self._corrections = own
+            for node in filter(None, map(segmentation_of, StoredResult.all_in(self._store.scene))):
+                node.SetDisplayVisibility(node is own)
 
     def clear(self) -> None:
         """Nothing of the scan before stays on view."""

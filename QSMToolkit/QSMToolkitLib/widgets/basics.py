@@ -155,12 +155,12 @@ def descendants(widget: Widget) -> Iterator[Widget]:
         yield from descendants(child)
 
 
-def few_lines(label: Widget, lines: int) -> Widget:
-    """A label in a room of fixed height, which scrolls if the text is longer."""
+def few_lines(label: Widget, least: int, most: int = 0) -> Widget:
+    """A label in a room whose height depends on the panel's and not on the text, which scrolls."""
     label.alignment = qt.Qt.AlignTop
-    area = scrolling(label, f"{label.objectName}Area")
-    area.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Fixed)
-    area.setFixedHeight(lines * label.fontMetrics().lineSpacing() + 4)
+    area, line = scrolling(label, f"{label.objectName}Area"), label.fontMetrics().lineSpacing()
+    area.setMinimumHeight(least * line + 2)
+    area.setMaximumHeight((most or least) * line + 2)
     return area
 
 
@@ -260,12 +260,14 @@ def fill(
     )
 
 
-def fix_rows(widget: Widget, rows: int) -> None:
-    """Make a table so many rows tall under its headings, whatever it holds."""
+def fix_rows(widget: Widget, least: int, most: int) -> None:
+    """Make a table's height, in rows, depend on the panel's and not on what it holds."""
     widget.verticalHeader().minimumSectionSize = line = widget.fontMetrics().height() + 3
     widget.verticalHeader().defaultSectionSize = line
     widget.horizontalHeader().setFixedHeight(line + 2)
-    widget.setFixedHeight((rows + 2) * line)  # With room for a scroll bar.
+    widget.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Ignored)
+    widget.setMinimumHeight((least + 2) * line)  # With the headings and a scroll bar.
+    widget.setMaximumHeight((most + 2) * line)
 
 
 def slider(name: str, tooltip: str) -> Widget:

@@ -122,5 +122,6 @@ METHODS = (
         "The mean of the fluid in the lateral ventricles, which is found by itself, becomes zero.",
         ReferenceSettings,
         partial(_subtract, np.mean, is_csf=True),
+        title="Fluid in the ventricles (CSF)",
     ),
 )
