@@ -134,3 +134,32 @@ def test_view_refuses_a_missing_file(user):
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 2
     assert result.stderr.splitlines()[-1].startswith("qsmkit: error: absent.nii: the file does not")
+
+
+def test_a_scene_of_format_version_2_keeps_its_result_and_edits(user, tmp_path):
+    user = type(user)(user.window, "QSMToolkit")
+    user.begin()
+    user.window.open_files([FIXTURES / "mapping-scene-v2.mrb"])
+    user.settle()
+    result = user.logic.whole()
+    assert result.settings["inversion"].method.name == "tkd"
+    assert result.edits.excluded.data.any()
+    assert user.find("statistics").item(1, 0).text() == "Sphere 1, radius 9 mm"
+    assert "Press Create map" not in user.find("verdict").text()
+    user.answer("saveResults", tmp_path)
+    assert np.array_equal(qsmkit.read_volume(tmp_path / "chi.nii.gz").data, result.maps["chi"].data)
+
+
+def test_the_run_in_a_scene_of_format_version_1_is_a_result_that_can_be_saved(user, tmp_path):
+    user = type(user)(user.window, "QSMToolkit")
+    user.begin()
+    user.window.open_files([FIXTURES / "mapping-scene-v1.mrb"])
+    user.settle()
+    if user.find("showResult").isVisible():
+        user.click("showResult")
+        user.settle()
+    user.answer("saveResults", tmp_path)
+    chi = nodes.volume_from_node(user.logic.output("chi")).data.T
+    assert np.array_equal(qsmkit.read_volume(tmp_path / "chi.nii.gz").data, chi)
+    assert json.loads((tmp_path / "chi.json").read_text())["Method"] == "tv"
+    assert "LBV" in (tmp_path / "report.html").read_text("utf-8")

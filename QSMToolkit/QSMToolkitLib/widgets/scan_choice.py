@@ -95,7 +95,7 @@ class ScanSection:
         )
         self._found = basics.text_label("found")
         self._typed = row(self._echo_times, self._field_strength)
-        tooltip = _("Type echo times or B0 that the files lack, or give wrongly.")
+        tooltip = _("Say what each image holds, or type echo times and B0.")
         self._typing = button(_("Edit"), "editAcquisition", tooltip, self._show_parts)
         self._typing.checkable = True
         found = row(basics.few_lines(self._found, _FOUND_LINES), self._typing)
@@ -169,6 +169,7 @@ class ScanSection:
             self._kind.addItems([t for k, t in _KINDS.items() if k != DATABASE or has_database])
             self._kind.currentIndex = list(_KINDS).index(source.kind)
         self._folder.text = source.folder
+        self._typing.checked = not source.is_given(phase_optional=True) or source.lacks_acquisition
         self.show_typed(source)
         self._database.chosen = (source.choice, source.series) if source.series else NO_CHOICE
         self._search_database()
@@ -186,8 +187,8 @@ class ScanSection:
         with silenced(self._field_strength):
             self._field_strength.value = source.field_strength
         self._shown = source
-        is_typed = source.echo_times or source.field_strength or source.lacks_acquisition
-        self._typing.checked = bool(is_typed)
+        if source.kind in (FOLDER, DATABASE):  # What overrides a header stays in view.
+            self._typing.checked = bool(source.echo_times or source.field_strength)
         self._show_parts()
 
     def offer(self, scans: Sequence[Sequence[str]], choice: str) -> None:
@@ -239,7 +240,8 @@ class ScanSection:
                 self._ask_for_values()
 
     def _ask_for_values(self) -> None:
-        self._typing.checked = self._typed.visible = True
+        self._typing.checked = True
+        self._show_parts()
 
     def say(self, lines: Sequence[str]) -> None:
         basics.show_message(self._found, " ".join(lines))
@@ -284,7 +286,7 @@ class ScanSection:
         self._database.widget.visible = kind == DATABASE
         self._typed.visible = self._typing.checked
         self._pick.visible = kind == FILES
-        self._table.visible = kind == SCENE or bool(self._listed)
+        self._table.visible = self._typing.checked and (kind == SCENE or bool(self._listed))
 
     def _search_database(self) -> None:
         if list(_KINDS)[self._kind.currentIndex] == DATABASE:
@@ -302,7 +304,8 @@ class ScanSection:
         before, now = self._shown, self.source()
         is_other = now.identity != before.identity and not now.shares_images(before)
         if now.kind != before.kind or (is_other and before.is_given(phase_optional=True)):
-            self.show_typed(ScanSource())
+            self._typing.checked = True
+            self.show_typed(ScanSource(kind=now.kind))
         self._shown = self.source()
         self._on_change()
 

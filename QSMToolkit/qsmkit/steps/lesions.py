@@ -68,8 +68,8 @@ def _counts(lesions: Sequence[Lesion]) -> dict[str, int]:
 def _summary(lesions: Sequence[Lesion]) -> str:
     parts = [f"{n} {kind}{'s' * (n > 1)}" for kind, n in _counts(lesions).items() if n]
     if not parts:
-        return "No candidate was found, which does not rule out a lesion."
-    return f"The search found {' and '.join(parts)}."
+        return "No candidate is listed, which does not rule out a lesion."
+    return f"The list holds {' and '.join(parts)}."
 
 
 CLUES = Step("clues", "Looking for lesions", _gather_clues, needs=(LOCAL_FIELD, SPOTS), cost=0)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -10,6 +11,7 @@ from qsmkit import InputError, RunSettings
 from qsmkit.cli import main
 from qsmkit.engine.engine import Engine
 from qsmkit.engine.step import Given, Step
+from qsmkit.pipeline.job import read_job
 from qsmkit.pipeline.run import Pipeline
 from qsmkit.result.packing import packed, unpacked
 from qsmkit.steps import HOME, MAPS, ORDER, TABLES
@@ -138,3 +140,10 @@ def test_a_folder_serves_as_a_scan_and_a_bare_array_is_refused(raw, raw_folder, 
     assert qsmkit.read_scan(raw_folder).echo_times == pytest.approx(raw.scan.echo_times)
     with pytest.raises(InputError, match="not an image with a position"):
         qsmkit.revise_result(raw_result, regions=raw.lesions.data)
+
+
+def test_a_provenance_file_of_format_version_2_gives_its_edits():
+    job = read_job(Path(__file__).parents[2] / "fixtures/provenance-v2.json")
+    assert job.settings["inversion"].method.name == "tkd"
+    assert job.volumes["excluded"].data.any()
+    assert job.dismissed == ((1.0, 2.0, 3.0),)
