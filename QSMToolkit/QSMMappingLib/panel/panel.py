@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
@@ -268,6 +269,8 @@ class ToolkitPanel(Panel):
             self._recall(now)  # The folder's usual scan has been chosen.
         had_result = self.logic.result is not None
         self.logic.expect_scan(answer.values["origins"])
+        if had_result and self.logic.result is None:  # The regions were the other scan's.
+            self._set(Inputs(source=now.source, settings=self.logic.inputs.settings))
         is_blank = self.logic.views.shown() is None
         if self.logic.result is None and (is_blank or had_result):
             self.showing.clear()
@@ -299,13 +302,17 @@ class ToolkitPanel(Panel):
                 section.refresh(self.showing.is_trial)
 
     def _describe_unsaved(self) -> str:
-        results = StoredResult.all_in(self.logic.store.scene)
-        names = [r.details["name"] for r in results if r.node("chi") and not r.details["is_saved"]]
+        results, names = StoredResult.all_in(self.logic.store.scene), []
+        with suppress(InputError):  # A record that cannot be read is in its scene's file still.
+            names = [
+                r.details["name"] for r in results if r.node("chi") and not r.details["is_saved"]
+            ]
         return str(_("The map of {names}").format(names=", ".join(names))) if names else ""
 
     def _on_scene_saved(self) -> None:
         for result in StoredResult.all_in(self.logic.store.scene):
-            result.note(is_saved=True)
+            with suppress(InputError):
+                result.note(is_saved=True)
 
     def _on_nodes_changed(self) -> None:
         if self._scan.box.enabled:

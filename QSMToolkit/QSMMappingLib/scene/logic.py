@@ -66,7 +66,11 @@ class MappingLogic:
         result = self._result_of(inputs.source)
         if result is None or "inputs" not in result.details:
             return inputs
-        return Inputs.load(result.details["inputs"], _RecordStore(result))
+        left = Inputs.load(result.details["inputs"], _RecordStore(result))
+        typed = {
+            n: getattr(left.source, n) for n in ("echo_times", "field_strength", "b0_direction")
+        }
+        return replace(left, source=replace(inputs.source, **typed))
 
     @property
     def is_outdated(self) -> bool:

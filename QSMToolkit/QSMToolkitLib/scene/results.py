@@ -66,6 +66,8 @@ class StoredResult:
     @property
     def summary(self) -> Result:
         """The result without its maps."""
+        if "result" not in self._stored:
+            raise InputError(self.record.GetName(), "it is damaged", _REMEDY)
         try:
             return _summary(self.record.GetText())
         except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -185,7 +187,10 @@ class StoredResult:
         if int(self.record.GetAttribute(_MARK)) > _VERSION:
             cause = "it comes from a newer QSM Toolkit"
             raise InputError(self.record.GetName(), cause, "Update the extension to use it")
-        return _parsed(self.record.GetText())
+        try:
+            return _parsed(self.record.GetText())
+        except (TypeError, ValueError) as error:
+            raise InputError(self.record.GetName(), "it is damaged", _REMEDY) from error
 
 
 @lru_cache(4)

@@ -25,7 +25,7 @@ RECORDS = {
     "sti": "tensor.json",
     "denoise": "magnitude.json",
 }
-ORIGINS, _WRITTEN = "Origins", "Written"
+ORIGINS, WRITTEN = "Origins", "Written"
 _SLICE = ".dcm"  # There are hundreds, and each says who wrote it, so records do not list them.
 _CHUNK_BYTES = 2**20
 _NAMES_SHOWN = 5
@@ -124,7 +124,7 @@ def checksum(*paths: Path) -> str:
 def _earlier(path: Path) -> _Earlier | None:
     if not (record := own_record(path)):
         return None
-    listed, folder = record.get(_WRITTEN), path.parent
+    listed, folder = record.get(WRITTEN), path.parent
     files = {folder / name: was for name, was in listed.items()} if isinstance(listed, dict) else {}
     inside = (file for file in files if file.resolve().is_relative_to(folder.resolve()))
     return _Earlier(origins_in(record), {file: files[file] for file in inside if files[file]})
@@ -151,7 +151,7 @@ def _complete_record(
     listed = (path for path in made if path != record and path.suffix != _SLICE)
     sums = {**staying, **{path: checksum(made[path]) for path in listed}}
     written = {path.relative_to(record.parent).as_posix(): sums[path] for path in sorted(sums)}
-    content = json.loads(made[record].read_bytes()) | {ORIGINS: sorted(origins), _WRITTEN: written}
+    content = json.loads(made[record].read_bytes()) | {ORIGINS: sorted(origins), WRITTEN: written}
     made[record].write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 

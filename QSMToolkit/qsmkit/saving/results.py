@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,21 @@ from qsmkit.core.base.progress import Progress, portion, silent
 from qsmkit.engine.outputs import Labels, Map
 from qsmkit.engine.step import CREDIT
 from qsmkit.io.outputs import protect_inputs
-from qsmkit.io.replacing import RECORDS, NewResults, replacing_results
+from qsmkit.io.replacing import RECORDS, WRITTEN, NewResults, replacing_results
 from qsmkit.io.sidecar import own_record, protect_foreign_record, write_record
 from qsmkit.io.volumes import write_in_place
 from qsmkit.pipeline.job import PROVENANCE_FORMAT, Job, write_provenance
+from qsmkit.pipeline.scan_maps import ROLES
 from qsmkit.report.acquisition import bids_entries
 from qsmkit.report.tables import write_rows
 from qsmkit.result.result import Result
-from qsmkit.steps import MAPS, TABLES
+from qsmkit.steps import MAPS, OUTPUT_NAMES, TABLES
 
 REPORT, PROVENANCE = "report.html", RECORDS["run"]
 DICOM_FOLDER, PACS_FOLDER = "dicom", "pacs"
 _FILED = tuple(name for name, output in MAPS.items() if output.is_saved)
+# Every release has written these. Users may keep files of their own under any other name.
+_BASIC = {*ROLES, "regions", "sources", Path(REPORT).stem}
 _TITLE = b"<title>QSM report"
 _STAGE = "Writing the results"
 
@@ -56,6 +60,7 @@ class ResultFolder:
     def __init__(self, folder: Path, job: Job, staging: Path | None = None) -> None:
         self.folder, self._job = folder, job
         self._new = NewResults(staging or folder, [])
+        self._taken: dict[str, Path] = {}
 
     @property
     def warnings(self) -> list[str]:
@@ -65,6 +70,7 @@ class ResultFolder:
     @contextmanager
     def staged(self) -> Iterator[Path]:
         """On success, also removes those results of an earlier run that this one does not make."""
+        self._taken = self._taken_names()
         self._protect()
         earlier, inputs = self._earlier_files(), self._job.files.values()
         with replacing_results(self.folder, "run", earlier, inputs) as self._new:
@@ -75,7 +81,14 @@ class ResultFolder:
     ) -> None:
         """`name` heads the report of a cohort's scan."""
         staging, scan = self._new.staging, result.scan
-        write_outputs(result, staging, portion(progress, 0, 0.6))
+        free = tuple(output for output in result.outputs if output not in self._taken)
+        write_outputs(replace(result, outputs=free), staging, portion(progress, 0, 0.6))
+        self._new.warnings += [
+            f"The output {output} was not written, since the folder holds a file {path.name} that "
+            "is not this command's to replace. Move that file, or choose another folder."
+            for output, path in self._taken.items()
+            if output in result.outputs and output in (*result.maps, *result.tables)
+        ]
         if dicom or (dicom is None and scan.dicom_source):
             _write_dicom(result, staging, portion(progress, 0.6, 0.8))
         if Path(REPORT).stem in result.outputs:
@@ -88,15 +101,34 @@ class ResultFolder:
         self._new.sources, self._new.origins = list(scan.files), set(scan.origins)
         progress(1.0, _STAGE)
 
-    def _protect(self) -> None:
-        images = [self.folder / f"{stem}.nii.gz" for stem in _FILED]
+    @property
+    def _inputs(self) -> list[Path]:
         scan = self._job.scan
-        inputs = [*self._job.files.values(), *(sum(scan.files.values(), ()) if scan else ())]
+        return [*self._job.files.values(), *(sum(scan.files.values(), ()) if scan else ())]
+
+    def _taken_names(self) -> dict[str, Path]:
+        """The outputs that give way to an input, or to a file that no earlier run wrote."""
+        written = own_record(self.folder / PROVENANCE).get(WRITTEN)
+        ours = {*written} if isinstance(written, dict) else set()
+        inputs = {path.resolve() for path in self._inputs}
+        return {
+            name: path
+            for name in OUTPUT_NAMES
+            for path in (self.folder / f"{name}{end}" for end in (".json", ".csv", ".nii.gz"))
+            if name not in _BASIC
+            and os.path.isfile(path)  # noqa: PTH113 (it raises no error in a closed folder)
+            and (path.name not in ours or path.resolve() in inputs)
+        }
+
+    def _protect(self) -> None:
+        filed = [stem for stem in _FILED if stem not in self._taken]
+        images = [self.folder / f"{stem}.nii.gz" for stem in filed]
+        scan, inputs = self._job.scan, self._inputs
         protect_inputs(images, inputs)
         protect_foreign_record(self.folder / PROVENANCE, PROVENANCE_FORMAT)
         homes = [path.parent for path in inputs] + ([scan.folder] if scan and scan.folder else [])
         among_inputs = self.folder.resolve() in {home.resolve() for home in homes}
-        for stem, image in zip(_FILED, images, strict=True):
+        for stem, image in zip(filed, images, strict=True):
             record = self.folder / f"{stem}.json"
             protect_foreign_record(record)
             if among_inputs and image.exists() and not record.exists():
@@ -106,13 +138,14 @@ class ResultFolder:
     def _earlier_files(self) -> list[Path]:
         """Those that may not be written again, and show by their content that they are a run's."""
         files = []
-        for stem in _FILED:
+        for stem in (stem for stem in _FILED if stem not in self._taken):
             record = self.folder / f"{stem}.json"
             if "Description" in own_record(record):
                 files += [record, record.with_suffix(".nii.gz")]
         with suppress(OSError):
             if (self.folder / PROVENANCE).exists():
-                files += [path for stem in TABLES if (path := self.folder / f"{stem}.csv").exists()]
+                tables = (self.folder / f"{stem}.csv" for stem in TABLES.keys() - self._taken)
+                files += filter(Path.exists, tables)
                 files += [self.folder / REPORT] * (_TITLE in (self.folder / REPORT).read_bytes())
         for series in filter(Path.is_dir, (self.folder / DICOM_FOLDER, self.folder / PACS_FOLDER)):
             from qsmkit.io.dicom_export import own_slices

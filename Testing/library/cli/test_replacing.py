@@ -127,3 +127,17 @@ def test_nothing_is_removed_beyond_the_folder_or_among_the_inputs(tmp_path):
     record.write_text(record.read_text().replace('"moved"', '"../moved"'))
     write("second", inputs=[out / "input"])
     assert names(tmp_path) == {"moved", "out", "out/input", "out/bands.json"}
+
+
+def test_a_users_files_outrank_the_outputs_that_release_0_2_did_not_have(raw_result, tmp_path):
+    shutil.copy(
+        Path(__file__).parents[2] / "fixtures/provenance-v1.json", tmp_path / "provenance.json"
+    )
+    own = dict.fromkeys(("swi.nii.gz", "swi.json", "lesions.csv", "nuclei.csv"), b"mine")
+    for name, content in own.items():
+        (tmp_path / name).write_bytes(content)
+    for _ in range(2):
+        warnings = qsmkit.save_result(raw_result, tmp_path)
+        assert {name: (tmp_path / name).read_bytes() for name in own} == own
+        assert sum("was not written" in warning for warning in warnings) == 2
+        assert (tmp_path / "swimip.nii.gz").exists()
