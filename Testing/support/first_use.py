@@ -81,7 +81,7 @@ assert not user.panel.jobs.is_installing, user.control("installMessage").text
 assert shown == sorted(shown)
 assert shown[-1] > shown[0]
 user.wait()
-assert user.panel.streaks.has_maps
+assert user.panel.streaks.after is not None
 assert absent()
 
 with rehearsing("QSMToolkit") as user:

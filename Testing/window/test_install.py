@@ -107,7 +107,7 @@ def test_refusal_failures_and_success(opened, wheels, cache):
     opened.settle()
     assert not broken.exists()
     assert packages.present_in(package_folders.packages_folder(), [SAMPLE, EXTRA]) == [SAMPLE]
-    assert opened.panel.streaks.has_maps
+    assert opened.panel.streaks.after is not None
     assert not opened.find("offerInstall").isVisible()
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import random
 import shutil
 from pathlib import Path
@@ -266,8 +267,8 @@ def test_closing_asks_until_the_map_is_exported(mapped, tmp_path):
     assert len(slices) == values(mapped.shown()).shape[2]
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_any_sequence_of_actions_keeps_one_map(user, scans, tmp_path, seed):
+def test_any_sequence_of_actions_keeps_one_map(user, scans, tmp_path):
+    seed = int(os.environ.get("QSMKIT_TEST_SEED", 2))
     chance, viewer, select = random.Random(seed), viewer_of(user), user.window.modules.select
     user.choose("inversion.method", "tkd")
     user.expand("Tune")

@@ -176,6 +176,7 @@ def test_segmentations_serve_as_mask_reference_and_regions(mapped, raw, tmp_path
     for name, part in parts.items():
         assert rows[name].mean == pytest.approx(chi[part & (mask > 0)].mean(), abs=1e-5)
     assert user.find("statistics").rowCount() == 4
+    user.expand("Own regions")
     user.answer("saveRegions", tmp_path / "regions.csv")
     assert f"'=one,{lesion.sum()}," in (tmp_path / "regions.csv").read_text()
 

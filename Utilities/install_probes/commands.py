@@ -15,6 +15,8 @@ USES = {
     "bands": (f"{_FIELD} --out bands", "bands/bands.png"),
     "invert": (f"{_FIELD} --out chi.nrrd", "chi.nrrd"),
     "compare": ("field1.nii --reference field0.nii --mask mask.nii --csv t.csv", "t.csv"),
+    "measure": (f"{_FIELD} --out measure", "measure/lesions.csv"),
+    "atlas": ("", "mask.nii"),  # Unasked, it only says where the atlas is.
     "sti": (
         f"{_FIELDS} --mask mask.nii --b0-directions b0.txt --method least-squares --out sti",
         "sti/tensor.nii.gz",

@@ -79,8 +79,8 @@ class ExportSection:
         page = Path(self._pages.name, "report.html")
         page.write_text(self._logic.report(), encoding="utf-8")
         if not dialogs.open_in_browser(page):
-            message = _("No web browser opened. The report is {page}.")
-            self._jobs.say(message.format(page=page), is_error=True)
+            message = _("No web browser opened. The report is {page}.").format(page=page)
+            self._jobs.say(message, is_error=True)
 
     def _on_report(self, answer: Parcel) -> None:
         self._logic.keep_report(answer.values["page"])
@@ -97,18 +97,23 @@ class ExportSection:
             return True
         is_same = origins_in(earlier) & set(result.summary.scan.origins)
         question = (
-            _("{folder} holds earlier results of this scan. Replace them?")
+            _("{folder} holds earlier results of this scan. Replace them?").format(folder=folder)
             if is_same
-            else _("{folder} holds the results of ANOTHER scan. Replace them?")
+            else _("{folder} holds the results of ANOTHER scan. Replace them?").format(
+                folder=folder
+            )
         )
-        return dialogs.confirm(self.widget, question.format(folder=folder), _("Replace"))
+        return dialogs.confirm(self.widget, question, _("Replace"))
 
     def _on_saved(self, folder: str, answer: Parcel) -> None:
         self._mark_saved()
         lines = [_("Saved in {folder}.").format(folder=folder)]
         if (series := Path(folder, "pacs")).is_dir():
-            line = _("The DICOM series for viewers and PACS are in {series}, with χ in ppb.")
-            lines.append(line.format(series=series))
+            lines.append(
+                _("The DICOM series for viewers and PACS are in {series}, with χ in ppb.").format(
+                    series=series
+                )
+            )
         warnings = (_("Warning: {text}").format(text=text) for text in answer.values["replaced"])
         self._jobs.say(*lines, *warnings)
 

@@ -192,8 +192,10 @@ class MeasureSection:
         node = start_correcting(self._logic.result)
         self.draw()
         self._refresh_panel()
-        advice = _("Edit '{name}' in the Segment Editor. Then come back, and press Measure.")
-        self._jobs.say(advice.format(name=node.GetName()))
+        advice = _(
+            "Edit '{name}' in the Segment Editor. Then come back, and press Measure."
+        ).format(name=node.GetName())
+        self._jobs.say(advice)
 
     def _dismiss(self) -> None:
         assert self._logic.result is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -159,7 +160,8 @@ class MappingLogic:
         stored, result = self.result, self.whole()
         assert stored is not None
         amended = revised(result, result.settings, replace(result.edits, **edits))
-        if amended.tables != result.tables:
+        before, after = (json.dumps(packed_edits(one.edits)) for one in (result, amended))
+        if before != after:
             amended = replace(amended, scan=stored.summary.scan)
             stored.take(amended, self.output("chi"), is_saved=False, has_report=False)
 

@@ -48,9 +48,8 @@ def run(options: argparse.Namespace) -> int:
         result = pipeline.run(RunSettings(), progress=portion(progress, 0.2, 0.5))
         results.write(result, progress=portion(progress, 0.5, 0.6))
         plain = RunSettings().choose("inversion", "tv")
-        streaky = pipeline.unjudged(plain, Edits(), ["chi"], portion(progress, 0.6, 0.7)).maps[
-            "chi"
-        ]
+        share = portion(progress, 0.6, 0.7)
+        streaky = pipeline.unjudged(plain, Edits(), ["chi"], share).maps["chi"]
         _write_comparison(staging, truth, streaky, result.maps, portion(progress, 0.7, 1))
 
     scored = result.maps["mask"].data & truth.mask.data

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+from functools import partial
 import subprocess
 import sys
 from pathlib import Path
@@ -167,6 +168,8 @@ def test_invert_refuses_without_touching_a_file(folder, options, message, capsys
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 def test_without_a_display_the_demo_writes_pictures_and_view_says_why(folder, monkeypatch, capfd):
     monkeypatch.delenv("DISPLAY", raising=False)
+    coarse = partial(qsmkit.simulate_scan, voxel_size=(3, 3, 3))  # The wheel's test runs it whole.
+    monkeypatch.setattr("qsmkit.cli.demo.simulate_scan", coarse)
     assert run("demo --out demo") == 0
     assert "there is no display" in capfd.readouterr().out
     for picture in ("streaks.png", "bands/bands.png"):
