@@ -51,9 +51,10 @@ def single_steps() -> Iterator[Figure]:
 
 
 def whole_run() -> Iterator[Figure]:
-    """`qsmkit run --no-report`, files included, in a process that has run it before."""
+    """`qsmkit run` for the basic maps, files included, in a process that has run it before."""
     with tempfile.TemporaryDirectory() as scratch:
-        options = ["--no-report", "--out", str(Path(scratch, "out"))]
+        basic = "chi,mask,brainmask,totalfield,localfield,noise,quality,r2star,regions,sources"
+        options = ["--outputs", basic, "--out", str(Path(scratch, "out"))]
         small = pairs(partial(_quietly, ["run", str(_HEAD), *options]), 3)
         yield Figure("head-bleeds: whole run without the report, pairs", small, at_most=800)
 
