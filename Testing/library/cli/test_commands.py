@@ -1,9 +1,9 @@
 import csv
 import json
 import os
-from functools import partial
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import matplotlib.image
