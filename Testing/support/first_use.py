@@ -16,11 +16,9 @@ import slicer.util
 from DipoleletViewerLib.checks import bands_sum_to_the_field
 from QSMToolkitLib import MODULES
 from QSMToolkitLib.rehearsal import Rehearsal, rehearsing
-from QSMToolkitLib.scene import examples
 from support.network import pip_without_network
 
 dicom, results, *toggled = sys.argv[1:]
-examples.VOXEL_SIZE = (2, 2, 2)  # Under half the voxels that users get.
 
 
 def until(condition, seconds=600):

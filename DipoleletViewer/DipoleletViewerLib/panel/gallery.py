@@ -20,7 +20,7 @@ from QSMToolkitLib.widgets.basics import Widget, named
 from QSMToolkitLib.widgets.pictures import grey_pixmap
 
 _GRID_PIXELS, _LARGEST_PIXELS = 330, 46
-_BAND_TIP = _("Click to show this band. Its share of the signal's energy is {share}.")
+_BAND_TIP = _("Click to show this band. Its share of the signal's energy:")
 _WINDOW_TIP = _(
     "The part of k-space that this band holds, in white, with B0 pointing up. The X is "
     "where susceptibility leaves no trace in the field."
@@ -62,7 +62,7 @@ class Gallery:
         for band, button in self._buttons.items():
             button.checked = band == state.band
             button.text = _percent(shares[band]) if shares else "..."
-            button.toolTip = _BAND_TIP.format(share=button.text)
+            button.toolTip = f"{_BAND_TIP} {button.text}"
             if logic.bands.is_current(band, state):
                 self._draw(band, through, extent)
         window = window_section(settings, state.band, self._pixels)

@@ -122,6 +122,12 @@ class MeasureSection:
         self._remove.enabled = editable and self._chosen_sphere is not None
         buttons["dismiss"].enabled = 0 <= self._table.currentRow() < len(rows)
 
+    def restore(self) -> None:
+        """A scene opens with the table that every result has."""
+        basics.select(self.regions, self._logic.inputs.regions)
+        with silenced(self._which):
+            self._which.currentIndex = 0
+
     def measure(self) -> None:
         with self._jobs.reporting_errors():
             self._logic.measure()

@@ -329,7 +329,7 @@ class ToolkitPanel(Panel):
         with self.jobs.reporting_errors():
             self._scan.say(result.summary.scan.description if result else [])
         self._steps.show(inputs)
-        basics.select(self._measure.regions, inputs.regions)
+        self._measure.restore()
         self.tune.restore()
         self.compare.restore()
         views = self.logic.views
