@@ -350,3 +350,23 @@ def test_the_main_path_fits_a_small_screen_and_nothing_jumps(user, scans, reques
     user.settle()
     assert places() == before
     assert before[-1] < 385  # What the desktop leaves for controls at 1366 × 768.
+
+
+def test_a_left_handed_result_can_be_saved_after_its_scene_is_reopened(user, scans, tmp_path):
+    folder = shutil.copytree(scans / "alder", tmp_path / "scan")
+    for path in folder.glob("*.nii"):
+        image = qsmkit.read_volume(path)
+        qsmkit.write_volume(qsmkit.Volume(image.data, np.diag([-1, 1, 1, 1]) @ image.affine), path)
+    user.choose("inversion.method", "tkd")
+    user.answer("browse", folder)
+    press(user, "run")
+    made = user.logic.whole().maps["chi"]
+    made = made.with_data(made.data.copy())
+    user.window.session.save_scene(tmp_path / "scene.mrb")
+    user.window.open_files([tmp_path / "scene.mrb"])
+    user.settle()
+    user.answer("saveResults", tmp_path / "out")
+    assert user.message.startswith("Saved in")
+    saved = qsmkit.read_volume(tmp_path / "out/chi.nii.gz")
+    assert saved.grid.matches(made.grid)
+    assert np.array_equal(saved.data, made.data)

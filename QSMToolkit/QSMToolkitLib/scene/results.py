@@ -13,6 +13,8 @@ import numpy as np
 import slicer.util
 
 from qsmkit import InputError, Result, Volume
+from qsmkit.core.space.orientation import turned_like
+from qsmkit.core.space.volume import Grid
 from qsmkit.engine.outputs import Labels, Map
 from qsmkit.engine.step import CREDIT
 from qsmkit.result.packing import packed, unpacked
@@ -95,6 +97,8 @@ class StoredResult:
         for name, (digest, kind) in stored["maps"].items():
             if (node := self.node(name)) is not None:
                 volume = nodes.reversed_axes(nodes.volume_from_node(node))
+                # Slicer reverses the slices of a left-handed volume when it loads one.
+                volume = turned_like(volume, Grid(volume.grid.shape, np.array(stored["affine"])))
                 is_moved = np.abs(volume.affine - stored["affine"]).max() > _SAME_PLACE_MM
                 if is_moved or _digest(volume) != digest:
                     raise InputError(node.GetName(), "it was edited or moved", _REMEDY)
